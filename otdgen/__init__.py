@@ -1,0 +1,51 @@
+"""Finite-time Lyapunov exponents, full and reduced, from sympy equations compiled to SIMD code."""
+
+from typing import TYPE_CHECKING, Any
+
+from otdgen.analysis.subspaces import alignment, eigenvector_rate
+from otdgen.api.finite_time import compare, ftle
+from otdgen.api.trajectories import otd, spectrum
+from otdgen.engine.status import Status
+from otdgen.errors import BuildError, DeclarationError, InputError, OtdgenError
+from otdgen.output.comparison import Comparison
+from otdgen.output.results import FtleResult, OtdResult, SpectrumResult, open_result
+from otdgen.package import VERSION as __version__
+from otdgen.toolchain.systems import build
+
+if TYPE_CHECKING:
+    from otdgen.declare.system import System
+
+__all__ = [
+    "BuildError",
+    "Comparison",
+    "DeclarationError",
+    "FtleResult",
+    "InputError",
+    "OtdResult",
+    "OtdgenError",
+    "SpectrumResult",
+    "Status",
+    "System",
+    "__version__",
+    "alignment",
+    "build",
+    "compare",
+    "eigenvector_rate",
+    "ftle",
+    "open_result",
+    "otd",
+    "spectrum",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # System alone needs sympy, which takes longer to import than most runs take.
+    if name == "System":
+        from otdgen.declare.system import System
+
+        return System
+    raise AttributeError(f"module 'otdgen' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+import sys
+
+from otdgen.cli import main
+
+sys.exit(main())

@@ -1,0 +1,82 @@
+"""A Job is a task over a set of points, cut into blocks that can be computed anywhere and in any order."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from otdgen import engine
+from otdgen.analysis import memory
+from otdgen.analysis.arguments import Integrator
+from otdgen.analysis.points import Points
+from otdgen.analysis.tasks import Arrays, Task
+from otdgen.generate.interface import Model
+
+_BLOCK_BYTES = 16 << 20
+# Equations times the horizon: a tenth of a second to a few seconds for systems whose rates are near 1.
+_BLOCK_WORK = 4e6
+_FEWEST_BLOCKS = 16
+
+
+@dataclass(frozen=True)
+class Job:
+    module: ModuleType
+    parameters: Mapping[str, Any]
+    integrator: Integrator
+    task: Task
+    points: Points
+    modes: np.ndarray | None  # (1 or count, r, n)
+
+    @property
+    def model(self) -> Model:
+        return self.module._model
+
+    @functools.cached_property
+    def n(self) -> int:
+        return self.model.fields(dict(self.parameters))[0]
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.points.shape)
+
+    def block_points(self) -> int:
+        """How many points make a block. It depends on the job alone, not on the machine."""
+        work = self.n * (1 + self.task.columns(self.n)) * abs(self.task.span)
+        work *= 20 if getattr(self.task, "refine", False) else 1
+        size = max(min(_BLOCK_WORK / work, self.count / _FEWEST_BLOCKS), 1 if self.model.along else 8)
+        return max(1, int(min(size, _BLOCK_BYTES / memory.point_bytes(self.task, self.n))))
+
+    def part(self, block: range) -> "Job":
+        modes = self.modes
+        if modes is not None and len(modes) > 1:
+            modes = modes[block.start : block.stop]
+        return replace(self, points=self.points.part(block), modes=modes)
+
+    def new_run(self) -> engine.Run:
+        binding, options = self.model.bind(self.parameters), self.integrator
+        return engine.Run(
+            engine=engine.load(self.model.lanes),
+            kernel=self.model.kernel,
+            layout=binding.layout,
+            scalars=binding.scalars,
+            t0=options.t0,
+            direction=math.copysign(1, self.task.span),
+            adaptive=options.dt is None,
+            rtol=options.rtol,
+            atol=options.atol,
+            max_step=min(options.dt or math.inf, options.max_step or math.inf),
+            max_steps=options.max_steps,
+        )
+
+    def compute(self, run: engine.Run) -> Arrays:
+        batch = self.points.batch()
+        modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
+        return self.task.compute(run, batch, modes)
+
+
+def even_blocks(count: int, size: int) -> Iterator[range]:
+    return (range(first, min(first + size, count)) for first in range(0, count, size))

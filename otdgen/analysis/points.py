@@ -1,0 +1,171 @@
+"""The points of a run, as an array or a grid, handed out a block at a time."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from otdgen.engine import Batch
+from otdgen.errors import InputError, suggest
+from otdgen.generate.interface import Binding, Model, real_array
+
+_SITE = re.compile(r"(.+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Points given one by one."""
+
+    rows: np.ndarray  # (count, n)
+    shape: tuple[int, ...]
+
+    @property
+    def axes(self) -> dict[str, np.ndarray]:
+        names = ["point"] if len(self.shape) == 1 else [f"point_{axis}" for axis in range(len(self.shape))]
+        return {name: np.arange(size) for name, size in zip(names, self.shape, strict=True)}
+
+    def part(self, block: range) -> "Table":
+        return Table(self.rows[block.start : block.stop], (len(block),))
+
+    def batch(self) -> Batch:
+        return Batch(np.require(self.rows, float, ["C", "A"]), np.zeros(0, np.int64), np.zeros((len(self.rows), 0)))
+
+
+@dataclass(frozen=True)
+class Grid:
+    base: np.ndarray  # the states that do not vary
+    axes: dict[str, np.ndarray]
+    states: dict[str, int]  # the axes that are states, with their positions
+    slots: dict[str, int]  # and those that are parameters
+    block: range | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def part(self, block: range) -> "Grid":
+        return replace(self, block=block)
+
+    def batch(self) -> Batch:
+        block = self.block or range(math.prod(self.shape))
+        indices = np.unravel_index(np.arange(block.start, block.stop), self.shape) if self.axes else ()
+        values = {name: axis[index] for (name, axis), index in zip(self.axes.items(), indices, strict=True)}
+        points, varied = np.tile(self.base, (len(block), 1)), np.empty((len(block), len(self.slots)))
+        for name, position in self.states.items():
+            points[:, position] = values[name]
+        for column, name in enumerate(self.slots):
+            varied[:, column] = values[name]
+        return Batch(points, np.array(list(self.slots.values()), np.int64), varied)
+
+
+Points = Table | Grid
+
+
+def fixed_parameters(model: Model, points: Any, parameters: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """The parameters of a run: the defaults, then `parameters`, then the single values in a grid."""
+    values = model.values(parameters)
+    if not isinstance(points, Mapping):
+        return values
+    named = {_name(key): value for key, value in points.items() if _name(key) in values}
+    for name in named.keys() & set(map(_name, parameters or ())):
+        raise InputError(f"{name} is given both in the grid and in parameters. Give it once.")
+    return model.values(values | {name: value for name, value in named.items() if not real_array(value, name).ndim})
+
+
+def read_points(model: Model, binding: Binding, points: Any, start: Any) -> Points:
+    if isinstance(points, Mapping):
+        return _grid(model, binding, points, start)
+    if start is not None:
+        raise InputError("start fills in the states that a grid leaves out, but points is an array. Remove start.")
+    rows = _states(model, binding, points, "points")
+    return Table(rows.reshape(-1, binding.layout.n), rows.shape[:-1])
+
+
+def _name(key: Any) -> str:
+    return str(getattr(key, "name", key))
+
+
+def _states(model: Model, binding: Binding, given: Any, label: str) -> np.ndarray:
+    n, array = binding.layout.n, real_array(given, label)
+    if array.shape == (0,) or (array.shape == () and n == 1):
+        return array.reshape((0, n) if array.ndim else (1,))
+    if array.shape[-1:] != (n,):
+        fix = f"Set {', '.join(model.sizes)} in parameters, and flatten the fields" if model.sizes else "Put them"
+        raise InputError(
+            f"{label} has the shape {array.shape}, but {model.name} has {n} states. {fix} on the last axis: (…, {n})."
+        )
+    return array
+
+
+def state_positions(model: Model, binding: Binding, name: str) -> range | None:
+    """Where a state, a site such as z[3], or a whole field lies in a point."""
+    fields = binding.layout.fields
+    if name in fields:
+        return range(fields[name][0], fields[name][0] + math.prod(fields[name][1]))
+    if not fields:
+        states = model.description["states"]
+        return range(states.index(name), states.index(name) + 1) if name in states else None
+    site = _SITE.fullmatch(name)
+    if site is None or site[1] not in fields:
+        return None
+    (offset, shape), index = fields[site[1]], [int(part) for part in site.groups()[1:] if part]
+    if len(index) != len(shape) or any(i >= size for i, size in zip(index, shape, strict=True)):
+        raise InputError(f"{name} is outside the lattice: {site[1]} has the shape {shape}, counted from 0.")
+    position = offset + int(np.ravel_multi_index(index, shape))
+    return range(position, position + 1)
+
+
+def _default_start(model: Model, binding: Binding) -> tuple[np.ndarray, np.ndarray]:
+    """The declared start, and which of its states are declared."""
+    n = binding.layout.n
+    point, known = model.start_formulas(binding) if model.description["start_loops"] else np.zeros(n), np.zeros(n, bool)
+    for name, value in model.description["start"].items():
+        place = state_positions(model, binding, name) or range(0)
+        if np.size(value) in (1, len(place)):
+            known[place.start : place.stop] = True
+            if value is not None:
+                point[place.start : place.stop] = np.ravel(value)
+    return point, known
+
+
+def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any) -> Grid:
+    base, known = _default_start(model, binding)
+    if start is not None:
+        base, known[:] = _states(model, binding, start, "start").copy(), True
+        if base.ndim != 1:
+            raise InputError(f"start has the shape {base.shape}. Give one point.")
+    axes, states, slots = {}, {}, {}
+    given = {_name(key): real_array(value, f"The grid's {_name(key)}") for key, value in points.items()}
+    if len(given) < len(points):
+        raise InputError("The grid names a state or a parameter twice. Give each once.")
+    for name, values in given.items():
+        place = state_positions(model, binding, name)
+        if place is None and name not in binding.values:
+            choices = [*model.description["states"], *binding.values]
+            raise InputError(f"{model.name} has no state or parameter {name!r}. {suggest(name, choices)}")
+        if values.ndim > 1:
+            raise InputError(
+                f"The grid's {name} has the shape {values.shape}. Give a number or a 1-D array, not a mesh."
+            )
+        if place is not None:
+            if values.ndim and len(place) > 1:
+                raise InputError(f"{name} is a whole field. Vary one site, such as {name}[0], or pass it as start=.")
+            known[place.start : place.stop] = True
+            if values.ndim:
+                axes[name], states[name] = values.copy(), place.start
+            else:
+                base[place.start : place.stop] = values
+        elif values.ndim:
+            if name in model.sizes or name in model.arrays:
+                raise InputError(f"{name} is a size or an array, so a grid cannot vary it. Give it in parameters.")
+            if not np.isfinite(values).all():
+                raise InputError(f"The grid's {name} has values that are not finite. Remove them.")
+            axes[name], slots[name] = values.copy(), model.scalar_names.index(name)
+    if not known.all():
+        names = model.state_names(binding.values)
+        missing = ", ".join(names[position] for position in np.flatnonzero(~known)[:6])
+        raise InputError(f"No value is given for {missing}, and {model.name} declares no start that fits. Give one.")
+    return Grid(base, axes, states, slots)

@@ -1,0 +1,99 @@
+"""The leading singular values of the full gradient F, from sweeps with F and its transpose.
+
+This is block Golub–Kahan bidiagonalisation in its locally optimal three-term form: the search space is the current
+right vectors, the ones before, and the image of the current left vectors under the transpose. The whole space is
+integrated again in each sweep. Combining stored images would be cheaper, but would lose every singular value below
+1e-16 of the first.
+"""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from otdgen import engine
+from otdgen.analysis.singular import Singular, combine, from_outcome, record
+from otdgen.engine import Batch, Run
+from otdgen.engine.status import Status
+
+# These sweeps choose steps afresh, for the vectors as they then are. The rest repeat them, or the trajectory would
+# change from sweep to sweep by more than the tolerance.
+_RECORDING_SWEEPS = (0, 1, 2, 5, 11, 23)
+_POINTS_AT_ONCE = 8
+
+
+def block_size(rank: int) -> int:
+    """Spare vectors speed up the last wanted one."""
+    return rank + max(2, rank // 4)
+
+
+def refined(
+    run: Run, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray, rank: int, max_sweeps: int
+) -> Singular:
+    count, n = batch.points.shape
+    if n <= 3 * block_size(rank):
+        # The search space would be everything.
+        full = from_outcome(engine.integrate(run, batch, None, horizons, vectors=True), None)
+        assert full.right is not None and full.left is not None
+        logs = full.logs[..., :rank]
+        return Singular(
+            full.status, logs, full.states, full.right[:, :, :rank], full.left[:, :, :rank], 0 * np.abs(logs)
+        )
+    start = np.tile(np.random.default_rng(0).standard_normal((block_size(rank), n)), (count, 1, 1))
+    if modes is not None:
+        start = np.concatenate([modes, start], axis=1)
+    parts, progress, quiet = [], run.progress, replace(run, progress=np.zeros(1))
+    for first in range(0, count, _POINTS_AT_ONCE):
+        group = slice(first, first + _POINTS_AT_ONCE)
+        parts.append(
+            Singular.history([_iterate(quiet, batch[group], start[group], T, rank, max_sweeps) for T in horizons])
+        )
+        progress[0] = min(group.stop, count)
+    return Singular(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Singular)))
+
+
+def _orthonormal(run: Run, rows: np.ndarray) -> np.ndarray:
+    run.check()
+    # Householder's QR, because near convergence the rows are nearly dependent.
+    return np.linalg.qr(rows.swapaxes(1, 2))[0].swapaxes(1, 2)
+
+
+def _iterate(run: Run, batch: Batch, start: np.ndarray, horizon: float, rank: int, max_sweeps: int) -> Singular:
+    count, n = batch.points.shape
+    block, tolerance = block_size(rank), min(max(100 * run.rtol, 1e-10), 1e-5)
+    status = np.zeros(count, np.int8)
+    logs, errors = np.full((2, count, 1, rank), np.nan)
+    right, left = np.full((2, count, 1, rank, n), np.nan)
+    states = np.full((count, 1, n), np.nan)
+
+    active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
+    for sweep in range(max_sweeps):
+        if recording is None or sweep in _RECORDING_SWEEPS:
+            forward = recording = record(run, batch[active], space, horizon, recording)
+            owners, step_errors = np.arange(len(active)), np.zeros(len(active))
+        else:
+            forward, step_errors = engine.sweep(run, batch[active], space, recording, owners)
+        assert forward.right is not None and forward.left is not None
+        backward, _ = engine.sweep(run, batch[active], forward.left[:, 0, :block], recording, owners, adjoint=True)
+        assert backward.left is not None
+        current, image = combine(forward.right[:, 0, :block], space), backward.left[:, 0]
+
+        # A true right vector lies in the image of the left ones, with the same singular value both ways.
+        overlaps = (current[:, :rank, None] * image[:, None]).sum(axis=-1)
+        residual = np.linalg.norm(current[:, :rank] - combine(overlaps, image), axis=-1)
+        residual = np.maximum(residual, np.abs(backward.logs - forward.logs[..., :block])[:, 0, :rank])
+        logs[active], states[active] = forward.logs[..., :rank], forward.states
+        right[active, 0], left[active, 0] = current[:, :rank], forward.left[:, 0, :rank]
+        errors[active, 0] = residual + run.rtol * step_errors[:, None]
+
+        broken = np.isnan(residual).any(axis=1)
+        going = ~broken & (residual.max(axis=1) > tolerance)
+        status[active] = np.where(going, Status.NOT_CONVERGED, forward.status)
+        status[active[broken & np.isfinite(forward.logs[:, 0, 0])]] = Status.NOT_FINITE
+        for array in (logs, errors, right, left, states):
+            array[active[broken]] = np.nan
+        if not going.any():
+            break
+        active, owners = active[going], owners[going]
+        space = _orthonormal(run, np.concatenate([image, current, before], axis=1)[going])
+        before = current[going]
+    return Singular(status, logs, states, right, left, errors)

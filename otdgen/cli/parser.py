@@ -1,0 +1,112 @@
+"""The commands and their options."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from otdgen.cli import projects, runs
+from otdgen.errors import InputError, suggest
+from otdgen.package import VERSION
+
+_SYSTEM = "a name (from systems/ here, else bundled), a system file, or a compiled module"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
+    command.add_argument("system", metavar="SYSTEM", help=_SYSTEM)
+    command.add_argument("-T", required=True, help=horizon)
+    command.add_argument("--t0", help="the starting time (0)")
+    where = command.add_argument_group("points")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    where.add_argument("--grid", **repeated, metavar="NAME=LOW:HIGH:COUNT", help="an axis over a state or a parameter")
+    where.add_argument("--at", **repeated, metavar="NAME=VALUE", help="fix a state, in place of the system's start")
+    where.add_argument("--set", **repeated, metavar="NAME=VALUE", help="change a parameter")
+    where.add_argument("--points", metavar="FILE", help="a text table or .npy file with a point in each row")
+    steps = command.add_argument_group("integration")
+    steps.add_argument("--method", help="dop853 (the default), or rk4 with --dt")
+    steps.add_argument("--dt", help="the fixed step of rk4")
+    steps.add_argument("--rtol", help="the relative tolerance (1e-8)")
+    steps.add_argument("--atol", help="the absolute tolerance of the state (1e-8)")
+    steps.add_argument("--max-step", help="the longest step")
+    steps.add_argument("--max-steps", help="the most steps for one point")
+    output = command.add_argument_group("output and resources")
+    output.add_argument("-o", "--output", metavar="FILE", help="write .nc, .npz, .csv, or a .zarr store")
+    output.add_argument("--plot", metavar="FILE", help="draw .png, .pdf or .svg")
+    output.add_argument("--threads", help="how many (all cores)")
+    output.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask scheduler")
+
+
+def _add_ftle_options(command: argparse.ArgumentParser) -> None:
+    _add_run_options(command, "the horizon; negative runs backward, and LOW:HIGH:COUNT gives a history")
+    command.add_argument("--refine", action="store_true", help="sweep until the reduced exponents are the true ones")
+    command.add_argument("--max-sweeps", help="the most sweeps of --refine (60)")
+    command.add_argument("--gradient", help="variational (the default), otd or differences")
+    command.add_argument("--separation", help="how far the auxiliary points of differences are (1e-8)")
+    command.add_argument("--vectors", action="store_true", help="also save the Cauchy-Green vectors")
+
+
+def _build_parser() -> tuple[_Parser, list[str]]:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = _Parser(
+        prog="otdgen",
+        description="Finite-time Lyapunov exponents, full and reduced, from sympy equations.",
+        epilog="example:\n  otdgen compare abc_flow -T 8 --plot abc.png",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"otdgen {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def add(name: str, run: Callable[[argparse.Namespace], int | None], summary: str, example: str) -> Any:
+        epilog = f"example:\n  otdgen {name} {example}".rstrip()
+        command = commands.add_parser(name, help=summary, description=summary, epilog=epilog, **style)
+        command.set_defaults(run=run)
+        return command
+
+    command = add("new", projects.new, "Start systems/NAME.py from an example.", "duffing")
+    command.add_argument("name", metavar="NAME")
+    add("list", projects.list_systems, "List the systems here and the bundled ones.", "")
+    command = add("show", projects.show, "Print a system's equations, parameters and Jacobian.", "lorenz63")
+    command.add_argument("system", metavar="SYSTEM", help="a name or a system file")
+    command.add_argument("--code", action="store_true", help="print the generated Cython instead")
+    command = add(
+        "build", projects.build, "Compile systems into modules that can be imported.", "lorenz63 --out compiled"
+    )
+    command.add_argument("systems", metavar="SYSTEM", nargs="*", help="names or files (every systems/*.py)")
+    command.add_argument("--out", metavar="DIR", default="compiled", help="the folder to write to (compiled)")
+    command = add("cache", projects.show_cache, "Show the cache of compiled code, or clear it.", "--clear")
+    command.add_argument("--clear", action="store_true", help="delete everything that otdgen put there")
+
+    example = "abc_flow -T 8 --grid z1=0:2*pi:251 --grid z2=0:2*pi:251 --at z3=0 -o abc.nc --plot abc.png"
+    command = add("ftle", runs.ftle, "Compute finite-time Lyapunov exponents.", example)
+    _add_ftle_options(command)
+    command.add_argument("--rank", help="the reduced FTLE with this many modes (the full one)")
+    example = "abc_flow -T 8 --rank 1 --rank 2 --refine --plot abc.png"
+    command = add("compare", runs.compare, "Compare the full FTLE with reduced ones.", example)
+    _add_ftle_options(command)
+    command.add_argument("--rank", action="append", help="a rank to compare; may be repeated (1 and 2)")
+    command.add_argument("--threshold", help="the shortfall that makes a false trough (0.05)")
+    example = "rossler -T 2000 --transient 200 --grid c=2:8:200 --plot diagram.png"
+    command = add("spectrum", runs.spectrum, "Compute long-time Lyapunov exponents.", example)
+    _add_run_options(command, "the time to average over")
+    command.add_argument("--transient", help="the time to discard first (0)")
+    command.add_argument("--rank", help="how many leading exponents (all)")
+    return parser, list(commands.choices)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _build_parser()
+    if argv and not argv[0].startswith("-") and argv[0] not in commands:
+        raise InputError(f"There is no command {argv[0]!r}. {suggest(argv[0], commands)}")
+    # argparse would take -1e-3 or -2*pi for an option.
+    joined: list[str] = []
+    for word in argv or ["--help"]:
+        if joined and re.fullmatch(r"-T|--[\w-]+", joined[-1]) and re.match(r"-(\d|\.|\(|pi|π|e\b|[a-z]+\()", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return parser.parse_args(joined)

@@ -1,0 +1,195 @@
+"""Reads --points: NPY, and text tables as people save them. What is ambiguous is refused, with its line."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from otdgen.errors import InputError, suggest
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# A spreadsheet's error values start like comments, but stand where a number should.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|NV\b|#+[,;\t])|%|//)+')
+_UNIT = re.compile(r"\s*(\(.*\)|\s\[.*\])$")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
+_SPACES = " "
+
+Line = tuple[int, str]
+
+
+class _TableError(Exception):
+    def __init__(self, line: int, cause: str, rows_read: int = 0) -> None:
+        self.line, self.cause, self.rows_read = line, cause, rows_read
+
+
+def read_points_file(path: Path, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        if content.startswith(b"\x93NUMPY"):
+            return _read_npy(content, states, parameters)
+        return _read_text(_decode(content), states, parameters)
+    except _TableError as error:
+        raise InputError(f"{path}{f', line {error.line}' if error.line else ''}: {error.cause}") from None
+
+
+def _read_npy(content: bytes, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
+    try:
+        array: np.ndarray = np.load(io.BytesIO(content), allow_pickle=False)
+    except (ValueError, EOFError) as error:
+        raise _TableError(0, f"not a whole array of numbers ({error}). Save it again with numpy.save.") from None
+    if array.dtype.names is None:
+        return array
+    columns = _columns((0, ""), list(array.dtype.names), states, parameters)
+    if columns is None:
+        raise _TableError(0, f"its fields are not the states. {suggest('', states)}")
+    return np.stack([array[array.dtype.names[column]] for column in columns], axis=-1)
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and content.count(0) > len(content) // 4:
+        encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers read the same in every legacy code page.
+        text = content.decode("cp1252", errors="replace") if encoding == "utf-8-sig" else "\0"
+    if "\0" in text.rstrip("\0") or content.startswith(b"PK\3\4") or text == "\0":
+        raise _TableError(0, "this is neither a text table nor NPY. Export it as CSV.")
+    return text.rstrip("\0\x1a").translate(_SIGNS)
+
+
+def _read_text(text: str, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
+    lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip(' \t,;"\xa0')]
+    sample = "".join(line for _, line in lines[-20:] if not _COMMENT.match(line))
+    readings, failures = [], []
+    for separator in [*(mark for mark in "\t;|," if mark in sample), _SPACES]:
+        try:
+            readings.append(_read_table(lines, separator, states, parameters))
+        except _TableError as error:
+            failures.append(error)
+    best = max(failures, key=lambda failure: failure.rows_read, default=None)
+    # A reading that takes for a title what another reads as points would lose them silently.
+    if best is not None and best.rows_read >= max(map(len, readings), default=0):
+        raise best
+    if any(not np.array_equal(reading, readings[0], equal_nan=True) for reading in readings):
+        raise _TableError(lines[-1][0], "the columns can be split in two ways. Use one separator throughout.")
+    return readings[0]
+
+
+def _cells(line: Line, separator: str) -> list[str]:
+    text = " ".join(line[1].split()) if separator == _SPACES else line[1]
+    try:
+        cells = (
+            next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+            if '"' in text
+            else text.split(separator)
+        )
+    except csv.Error as error:
+        raise _TableError(line[0], f"{error}.") from None
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _columns(line: Line, cells: list[str], states: Sequence[str], parameters: Sequence[str]) -> list[int] | None:
+    """Where each state is, or None if these cells name none."""
+    exact, folded = {name: name for name in states}, dict[str, list[str]]()
+    for name in states:
+        folded.setdefault(name.casefold(), []).append(name)
+    found: dict[str, int] = {}
+    for column, cell in enumerate(cells):
+        cell = cell if cell in exact else _UNIT.sub("", cell).strip("'")
+        matches = [cell] if cell in exact else [] if cell in parameters else folded.get(cell.casefold(), [])
+        if len(matches) > 1 or (matches and found.setdefault(matches[0], column) != column):
+            raise _TableError(line[0], f"the header's {cell!r} is ambiguous or repeated. Name each state once.")
+    if not found:
+        return None
+    for name in (name for name in states if name not in found):
+        raise _TableError(line[0], f"the header has no column {name}. {suggest(name, filter(None, cells))}")
+    for cell in (cell for cell in cells if cell in parameters):
+        raise _TableError(line[0], f"{cell} is a parameter, which a table cannot vary. Use --set or --grid.")
+    return [found[name] for name in states]
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    return 2 * numeric > len(filled) or (2 * numeric == len(filled) == 2 and not filled[0].isalpha())
+
+
+def _read_table(lines: list[Line], separator: str, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
+    header: list[str] = []
+    columns: list[int] | None = None
+    doubt: _TableError | None = None
+    rows: list[tuple[int, list[str]]] = []
+    for line in lines:
+        comment = _COMMENT.match(line[1])
+        cells = _cells((line[0], line[1][comment.end() :] if comment else re.sub(r"\s+#\s.*", "", line[1])), separator)
+        is_point = columns is not None and any(_NUMBER.fullmatch(cells[c]) for c in columns if c < len(cells))
+        if rows and (comment or cells == header):
+            continue
+        if not comment and (rows or is_point or _is_data(cells)):
+            rows.append((line[0], cells))
+            continue
+        # Before the first point: a title, or the header, which numpy.savetxt writes as a comment.
+        try:
+            named = _columns(line, cells, states, parameters)
+        except _TableError as error:
+            if columns is None and (separator != _SPACES or max(map(len, cells)) <= max(map(len, states)) + 1):
+                doubt = error
+            continue
+        if named is not None and (columns is None or not comment):
+            header, columns, doubt = cells, named, None
+        elif columns is None and not comment and _looks_like_a_header(cells, separator, len(states)):
+            doubt = _TableError(line[0], f"this names no state, and is not a point. {suggest(cells[0], states)}")
+    if not rows:
+        raise _TableError(0, f"there are no points in it. Give a row of {len(states)} numbers for each.")
+    if doubt is not None:
+        doubt.rows_read = len(rows)
+        raise doubt
+    return _numbers(rows, columns or range(len(states)), len(header) or len(states), bool(header))
+
+
+def _looks_like_a_header(cells: list[str], separator: str, n: int) -> bool:
+    return len(cells) == n and (max(map(len, cells)) <= 4 or (separator != _SPACES and n > 1))
+
+
+def _numbers(rows: list[tuple[int, list[str]]], columns: Sequence[int], width: int, has_header: bool) -> np.ndarray:
+    points = np.empty((len(rows), len(columns)))
+    first_with: dict[str, Line] = {}
+    for row, (line, cells) in enumerate(rows):
+        if not max(columns) < len(cells) <= width:
+            expected = f"the header has {width}" if has_header else f"the system has {width} states"
+            raise _TableError(line, f"there are {len(cells)} values, but {expected}. Check the separators.", row)
+        for place, cell in enumerate(cells[column] for column in columns):
+            if not _NUMBER.fullmatch(cell):
+                cause = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
+                raise _TableError(line, f"{cause}. Write it like -1.5e-3, or start the line with #.", row)
+            kind = "point" if "." in cell else "doubt" if _THOUSANDS.fullmatch(cell) else "comma" if "," in cell else ""
+            first_with.setdefault(kind, (line, cell))
+            points[row, place] = float(cell.lower().replace(",", ".").replace("d", "e"))
+    comma = first_with.get("comma") or first_with.get("doubt")
+    if comma and "point" in first_with:
+        (_, earlier), (line, later) = sorted((comma, first_with["point"]))
+        raise _TableError(line, f"{later} and {earlier} have different decimal marks. Use one throughout.", len(rows))
+    if comma and "comma" not in first_with:
+        raise _TableError(
+            comma[0], f"the comma in {comma[1]} may mark decimals or thousands. Use a decimal point.", len(rows)
+        )
+    return points

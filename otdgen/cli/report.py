@@ -1,0 +1,55 @@
+"""What a command prints about its result."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from otdgen.engine.status import Status
+from otdgen.output.comparison import Comparison
+from otdgen.output.results import FtleResult, SpectrumResult, failed
+
+_MOST_ROWS = 40
+_MOST_EXPONENTS = 12
+
+
+def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> tuple[str, bool]:
+    """The text, and whether any point has numbers."""
+    count = math.prod(result._record.shape)
+    grid = " × ".join(f"{len(values)} {name}" for name, values in result.axes.items())
+    heading = result._title() + (
+        f"; {grid}" if grid and "points" not in result._record.dimensions else f"; {count} points" * (count != 1)
+    )
+    if isinstance(result, Comparison):
+        return f"{heading}\n{result.table()}", not failed(result.full.status).all()
+    if count * np.size(result.settings["T"]) <= _MOST_ROWS:
+        return "\n".join([heading, *_rows(result)]), not failed(result.status).all()
+    low, high, total, good = math.inf, -math.inf, 0.0, 0
+    # In parts, because a store may be larger than memory.
+    for exponents in result._record.parts("exponents"):
+        leading = exponents[..., 0][np.isfinite(exponents[..., 0])]
+        low, high = leading.min(initial=low), leading.max(initial=high)
+        total, good = total + leading.sum(), good + leading.size
+    summary = (
+        f"leading exponent: least {low:.6g}, mean {total / good:.6g}, greatest {high:.6g}" if good else "no exponents"
+    )
+    return f"{heading}; {seconds:.3g} s\n{summary}", good > 0
+
+
+def _listed(values: Sequence[str]) -> str:
+    return "  ".join(values[:_MOST_EXPONENTS]) + ("  …" if len(values) > _MOST_EXPONENTS else "")
+
+
+def _rows(result: FtleResult | SpectrumResult) -> list[str]:
+    rows, horizons, shape = [], np.array(result.settings["T"]), result._record.shape
+    for index in np.ndindex(*shape, *horizons.shape):
+        point = index[: len(shape)]
+        place = [f"{name} = {values[i]:g}" for (name, values), i in zip(result.axes.items(), point, strict=True)]
+        place += [f"T = {horizons[index[-1]]:g}"] if horizons.ndim else []
+        values = [f"{value:.8g}" for value in result.exponents[index][: _MOST_EXPONENTS + 1]]
+        if result.error is not None:
+            values = [f"{value} ± {error:.2g}" for value, error in zip(values, result.error[index], strict=False)]
+        notes = [f"Kaplan–Yorke dimension {result.dimension[point]:.4f}"] if isinstance(result, SpectrumResult) else []
+        notes += [Status(int(result.status[point])).name] if result.status[point] else []
+        rows.append(f"{', '.join(place) or 'exponents'}: {'; '.join([_listed(values), *notes])}")
+    return rows

@@ -1,0 +1,98 @@
+"""The commands that compute."""
+
+import contextlib
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import otdgen
+from otdgen.cli import numbers
+from otdgen.cli.report import report
+from otdgen.errors import InputError
+from otdgen.generate.interface import Model
+from otdgen.output import files
+
+_SECTION_POINTS = 251
+_NUMBERS = ("t0", "dt", "rtol", "atol", "max_step", "separation", "threshold", "transient")
+_WHOLE_NUMBERS = ("max_steps", "max_sweeps", "threads")
+
+
+def ftle(options: Namespace) -> int:
+    return _run(options, otdgen.ftle, rank=_whole(options.rank), refine=options.refine, vectors=options.vectors)
+
+
+def compare(options: Namespace) -> int:
+    ranks = [_whole(rank) for rank in options.rank or ("1", "2")]
+    return _run(options, otdgen.compare, ranks=ranks, refine=options.refine, vectors=options.vectors)
+
+
+def spectrum(options: Namespace) -> int:
+    return _run(options, otdgen.spectrum, rank=_whole(options.rank))
+
+
+def _whole(text: str | None) -> float | None:
+    """Anything else goes on as it is, for the library to refuse in its own words."""
+    value = None if text is None else numbers.number(text)
+    return int(value) if value is not None and value.is_integer() else value
+
+
+def _keywords(options: Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    keywords: dict[str, Any] = {name: given[name] for name in ("method", "gradient") if name in given}
+    keywords |= {name: numbers.number(given[name]) for name in _NUMBERS if name in given}
+    keywords |= {name: _whole(given[name]) for name in _WHOLE_NUMBERS if name in given}
+    return keywords | {"parameters": numbers.assignments(options.set, "--set", numbers.number)}
+
+
+def _points(options: Namespace, model: Model, parameters: dict[str, float], section: bool) -> Any:
+    if options.points is not None:
+        from otdgen.cli.points_file import read_points_file
+
+        if options.grid or options.at:
+            raise InputError("--points gives every state of every point. Leave out --grid and --at.")
+        return read_points_file(Path(options.points), model.state_names(model.values(parameters)), list(model.defaults))
+    grid = numbers.assignments(options.grid, "--grid", numbers.values)
+    fixed = numbers.assignments(options.at, "--at", numbers.number)
+    for name in grid.keys() & fixed.keys():
+        raise InputError(f"{name} is in both --grid and --at. Give it once.")
+    domain = {} if model.lattice else model.description["domain"]
+    free = [name for name in domain if name not in fixed][:2]
+    if section and not grid and len(free) == min(len(model.description["states"]), 2):
+        grid = {name: np.linspace(domain[name][0], domain[name][1], _SECTION_POINTS) for name in free}
+    return grid | fixed
+
+
+def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> int:
+    T = numbers.values(options.T)
+    keywords |= _keywords(options)
+    output = None if options.output is None else files.writable_path(options.output)
+    if options.plot is not None:
+        from otdgen.output.plots import picture_path
+
+        picture_path(options.plot)
+    streams = output is not None and output.suffix.lower() == ".zarr" and function is not otdgen.compare
+    if streams:
+        keywords["store"] = output
+    module = otdgen.build(options.system)
+    section = function is not otdgen.spectrum and np.ndim(T) == 0
+    points = _points(options, module._model, keywords["parameters"], section)
+    with contextlib.ExitStack() as stack:
+        if options.scheduler is not None:
+            from otdgen.analysis.cluster import connect
+
+            keywords["client"] = stack.enter_context(connect(options.scheduler))
+        started = time.perf_counter()
+        result = function(module, points, T, **keywords)
+    seconds = time.perf_counter() - started
+    # The files first: a reader that closes the pipe must not cost the run.
+    if output is not None and not streams:
+        result.save(output)
+    if options.plot is not None:
+        result.plot(options.plot)
+    text, any_good = report(result, seconds)
+    print(text, *(f"Wrote {path}" for path in (options.output, options.plot) if path is not None), sep="\n")
+    return 0 if any_good else 1

@@ -1,0 +1,48 @@
+"""A System as text, for `otdgen show`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from otdgen.declare.expressions import deep_recursion, name_of, text, variables
+from otdgen.declare.system import System
+
+_MOST_SHOWN = 20
+
+
+def describe(system: System) -> str:
+    equations = list(system.equations.items())
+    sections = {
+        "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
+        "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],
+        "Boundary": [f"{i}: {kind}" for i, kind in system._lattice.boundaries.items() if kind]
+        if system._lattice
+        else [],
+        "Domain": [f"{name} from {low:g} to {high:g}" for name, (low, high) in system.domain.items()],
+        "Start": [f"{name} = {_value(value)}" for name, value in system.start.items()],
+        "Jacobian, the entries that are not zero": [
+            line for state, expr in equations[:_MOST_SHOWN] for line in _derivatives(system, state, expr)
+        ],
+    }
+    if len(equations) > _MOST_SHOWN:
+        sections["Equations"].append(f"… and {len(equations) - _MOST_SHOWN} more")
+    return "\n\n".join("\n  ".join([f"{title}:", *lines]) for title, lines in sections.items() if lines)
+
+
+def _value(value: object) -> str:
+    return (
+        text(value) if isinstance(value, sp.Expr) else str(value) if np.ndim(value) == 0 else f"array {np.shape(value)}"
+    )
+
+
+def _derivatives(system: System, state: sp.Basic, expr: sp.Expr) -> Iterator[str]:
+    plain = {variable: sp.Symbol(text(variable), real=True) for variable in variables(expr)}
+    inputs = [variable for variable in plain if system._is_state(name_of(variable))]
+    inputs.sort(key=lambda variable: system.states.index(name_of(variable)))
+    with deep_recursion():
+        for symbol in dict.fromkeys(plain[variable] for variable in inputs):
+            # The equation is continuous, so its deltas cancel.
+            slope = expr.xreplace(plain).diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            if slope != 0:
+                yield f"d {text(state)}' / d {symbol} = {text(slope)}"

@@ -1,0 +1,179 @@
+"""The closed list of what an equation may contain, and small tools for walking and printing expressions."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+from sympy.printing.str import StrPrinter
+
+from otdgen.errors import DeclarationError
+
+MAX_DEPTH = 200
+MAX_NODES = 1_000_000
+
+SMOOTH = (
+    *(sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.asin, sp.acos, sp.atan, sp.asec, sp.acsc),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asech, sp.acsch),
+    *(sp.exp, sp.log, sp.erf),
+)
+KINKS = (sp.Abs, sp.Min, sp.Max)
+JUMPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod, sp.atan2, sp.acot)
+COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
+# sympy writes these of its own accord when it does not know that a symbol is real.
+COMPLEX_PARTS = (sp.re, sp.im, sp.conjugate)
+_LOGIC = (sp.And, sp.Or, sp.Not, sp.Xor, sp.ITE, type(sp.true), type(sp.false))
+_STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.UnevaluatedExpr)
+_ALLOWED = frozenset((*SMOOTH, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *_LOGIC, *_STRUCTURE))
+VARIABLES = (sp.Symbol, sp.Indexed, sp.Idx)
+
+_REWRITES = {
+    "erfc": "Write 1 - erf(x).",
+    "sinc": "Write Piecewise((sin(x)/x, Ne(x, 0)), (1, True)).",
+    "frac": "Write Mod(x, 1).",
+    "arg": "Write atan2(y, x), and declare symbols with real=True so that sympy does not bring it in.",
+    "DiracDelta": "Write a short pulse with Piecewise.",
+    **dict.fromkeys(("Derivative", "Integral", "Sum", "Product", "Subs"), "Call .doit() on the expression first."),
+}
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Room for recursive walks, sympy's too, over expressions of MAX_DEPTH."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 25 * MAX_DEPTH))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def children(node: sp.Basic) -> tuple[sp.Basic, ...]:
+    return () if isinstance(node, VARIABLES) else node.args
+
+
+def walk(root: sp.Basic) -> list[sp.Basic]:
+    """Every node once, each after its children, without recursion."""
+    order, seen = [], set()
+    pending = [(root, False)]
+    while pending:
+        node, expanded = pending.pop()
+        if expanded:
+            order.append(node)
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending.append((node, True))
+            pending.extend((child, False) for child in reversed(children(node)))
+    return order
+
+
+def name_of(variable: sp.Basic) -> str:
+    """What a variable is matched by: for z[i + 1], the name z."""
+    return str(variable.base.label.name if isinstance(variable, sp.Indexed) else variable.name)
+
+
+def variables(expr: sp.Basic) -> list[sp.Basic]:
+    return list(dict.fromkeys(node for node in walk(expr) if isinstance(node, VARIABLES)))
+
+
+def mentions(expr: sp.Basic, wanted: Callable[[str], bool]) -> bool:
+    return any(wanted(name_of(variable)) for variable in variables(expr))
+
+
+def is_constant(node: sp.Basic) -> bool:
+    """Whether a node is a plain number, such as 2 or sqrt(3). sympy's is_number also holds for its conditions."""
+    return isinstance(node, sp.Expr) and not isinstance(node, VARIABLES) and bool(node.is_number)
+
+
+def to_double(number: sp.Expr) -> float:
+    """The double nearest to a constant. Raises OverflowError or TypeError if it is too large or complex."""
+    if number.is_Rational:
+        return int(number.p) / int(number.q)
+    return float(number if number.is_Float else number.evalf(30))
+
+
+class _Printer(StrPrinter):
+    def _print_Float(self, expr: sp.Float) -> str:
+        # sympy stops at 15 digits, where two doubles can look the same.
+        return repr(float(expr)) if math.isfinite(float(expr)) and float(expr) != 0 else str(expr)
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return str(expr.name)
+
+
+def text(expr: sp.Basic, limit: int | None = None) -> str:
+    with deep_recursion():
+        printed = str(_Printer().doprint(expr))
+    return printed if limit is None or len(printed) <= limit else printed[: limit - 1] + "…"
+
+
+def as_expression(value: Any, where: str) -> sp.Expr:
+    if isinstance(value, str):
+        raise DeclarationError(f"{where} is the string {value!r}. Write it as a sympy expression.")
+    try:
+        expr = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix or isinstance(expr, sp.IndexedBase):
+        fix = "Give its right-hand side alone." if isinstance(expr, Relational) else "Give one scalar expression."
+        raise DeclarationError(f"{where} is a {type(value).__name__}, not a number or a sympy expression. {fix}")
+    return expr
+
+
+def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
+    """Refuse anything outside the closed list and the limits, and return the nodes."""
+    nodes = walk(expr)
+    depth: dict[int, int] = {}
+    size: dict[int, int] = {}
+    for node in nodes:
+        below = [id(child) for child in children(node)]
+        depth[id(node)] = 1 + max((depth[child] for child in below), default=0)
+        size[id(node)] = 1 + sum(size[child] for child in below)
+    if depth[id(expr)] > MAX_DEPTH:
+        raise DeclarationError(
+            f"{where} is nested {depth[id(expr)]} levels deep, and the limit is {MAX_DEPTH}. Write it in a flatter form."
+        )
+    if size[id(expr)] > MAX_NODES:
+        raise DeclarationError(f"{where} has more than the limit of {MAX_NODES:,} operations. Simplify it.")
+    for node in reversed(nodes):
+        if not (isinstance(node, VARIABLES) or type(node) in _ALLOWED or is_constant(node)):
+            raise DeclarationError(f"{where} uses {_unsupported(node)}")
+    # sympy closes a Piecewise that has no last branch with a NaN.
+    gaps = {id(branch.expr) for node in nodes if isinstance(node, sp.Piecewise) for branch in node.args}
+    for node in nodes:
+        if is_constant(node) and not (node is sp.nan and id(node) in gaps):
+            _check_number(node, where)
+    return nodes
+
+
+def _unsupported(node: sp.Basic) -> str:
+    name = type(node).__name__
+    if isinstance(node, sp.IndexedBase):
+        return f"{node} without an index. Write {node}[i]."
+    if isinstance(node, AppliedUndef):
+        return f"the undefined function {name}. Write out its formula; a state is a plain Symbol, not {name}(t)."
+    supported = ", ".join(function.__name__ for function in (*SMOOTH, *KINKS, *JUMPS, sp.Piecewise))
+    fix = _REWRITES.get(name, f"Write it with arithmetic, powers and these: {supported}.")
+    return f"{name}, which is not a supported function. {fix}"
+
+
+def _check_number(number: sp.Expr, where: str) -> None:
+    if number in (sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise DeclarationError(f"{where} contains {number}, which is not finite. Look for a division by zero.")
+    try:
+        value = to_double(number)
+    except OverflowError:
+        value = math.inf
+    except TypeError:
+        raise DeclarationError(
+            f"{where} contains the complex value {text(number, 40)}. "
+            "Give the real and imaginary parts an equation each, or use real_root for the root of a negative number."
+        ) from None
+    if not math.isfinite(value) or (value == 0 and number.is_zero is False):
+        raise DeclarationError(
+            f"{where} contains {number.evalf(4)}, which is outside the range of a double. Rescale the variables."
+        )

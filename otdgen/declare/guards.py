@@ -1,0 +1,104 @@
+"""Branches of a Piecewise that hold at single values, such as the 1 that guards (exp(x) - 1)/x at x = 0.
+
+Such a branch gives the right value but a derivative of zero, where the truth here is 1/2. It is replaced by the
+tangent of the branch beside it.
+"""
+
+import functools
+from collections.abc import Callable
+
+import sympy as sp
+
+from otdgen.declare.expressions import COMPARISONS, name_of, text, variables, walk
+from otdgen.errors import DeclarationError, warn
+
+
+class _UndecidedError(Exception):
+    pass
+
+
+class _JumpError(Exception):
+    pass
+
+
+def mend_guards(expr: sp.Expr, where: str, is_state: Callable[[str], bool]) -> sp.Expr:
+    def mend(piecewise: sp.Piecewise) -> sp.Expr:
+        # Under neutral names, the copies of one guard in a large system share one set of limits.
+        neutral = {variable: sp.Symbol(f"v{k}", real=True) for k, variable in enumerate(variables(piecewise))}
+        states = frozenset(symbol for variable, symbol in neutral.items() if is_state(name_of(variable)))
+        try:
+            mended = _mend(piecewise.xreplace(neutral), states)
+        except _JumpError:
+            raise DeclarationError(
+                f"{where} jumps with the state: the guarded value in {text(piecewise, 80)} is not the limit of the "
+                "branch beside it. Give it that limit."
+            ) from None
+        except _UndecidedError:
+            warn(f"{where}: cannot decide whether {text(piecewise, 80)} is continuous and smooth at its guard. "
+                 "A trajectory that rests exactly there may get wrong exponents.")  # fmt: skip
+            return piecewise
+        return mended.xreplace({symbol: variable for variable, symbol in neutral.items()})
+
+    return expr.replace(lambda node: isinstance(node, sp.Piecewise), mend)
+
+
+@functools.lru_cache(maxsize=256)
+def _mend(piecewise: sp.Expr, states: frozenset[sp.Symbol]) -> sp.Expr:
+    surfaces: dict[sp.Expr, list[tuple[sp.Basic, int]]] = {}
+    for comparison in dict.fromkeys(node for node in walk(piecewise) if isinstance(node, COMPARISONS)):
+        surface = comparison.lhs - comparison.rhs
+        if surface.free_symbols & states:
+            flip = -1 if surface.could_extract_minus_sign() else 1
+            surfaces.setdefault(flip * surface, []).append((comparison, flip))
+    tangents = []
+    for surface, comparisons in surfaces.items():
+        below, tie, above = (
+            piecewise.xreplace({comparison: comparison.func(flip * side, 0) for comparison, flip in comparisons})
+            for side in (-1, 0, 1)
+        )
+        if tie not in (above, sp.nan) and (tie != below or surface.is_nonnegative):
+            root = _root(surface, states)
+            on_root = sp.And(*(sp.Eq(state, value) for state, value in root.items()))
+            tangents.append((_tangent(tie, above, root, surface), on_root))
+    return sp.Piecewise(*tangents, (piecewise, True))
+
+
+def _root(surface: sp.Expr, states: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """Where a linear expression, its absolute value or a sum of squares of such vanishes."""
+    if isinstance(surface, sp.Abs) or (surface.is_Pow and surface.exp.is_positive):
+        return _root(surface.args[0], states)
+    for state in sorted(surface.free_symbols & states, key=str):
+        slope = surface.diff(state)
+        if surface.is_polynomial(state) and not slope.free_symbols & states:
+            return {state: -surface.subs(state, 0) / slope}
+    if surface.is_Add and all(term.is_nonnegative for term in surface.args):
+        roots = [_root(term.as_independent(*states, as_Add=False)[1], states) for term in surface.args]
+        root = {state: value for part in roots for state, value in part.items()}
+        if len(root) == len(roots) and not any(value.free_symbols & states for value in root.values()):
+            return root
+    raise _UndecidedError
+
+
+def _tangent(tie: sp.Expr, beside: sp.Expr, root: dict[sp.Symbol, sp.Expr], surface: sp.Expr) -> sp.Expr:
+    # Exact numbers, because sympy's limits cannot cancel floats.
+    exact = functools.partial(sp.nsimplify, rational=True)
+    value = tie.subs(root)
+    tangent, step = value, sp.Dummy(positive=True)
+    for state, position in root.items():
+        direction = -1 if surface.diff(state).is_negative else 1
+        ray = exact(beside).subs({**root, state: position + direction * step}, simultaneous=True)
+        ray = sp.factor_terms(exact(ray))
+        if ray.has(sp.Piecewise):
+            raise _UndecidedError
+        try:
+            limit = sp.limit(ray, step, 0)
+            slope = direction * sp.limit((ray - limit) / step, step, 0)
+        except (NotImplementedError, ValueError, TypeError, sp.PoleError) as error:
+            raise _UndecidedError from error
+        mismatch = sp.simplify(limit - exact(value))
+        if mismatch.is_comparable and abs(mismatch) > 1e-6 * abs(value if value.is_number else 0):
+            raise _JumpError
+        if not mismatch.is_comparable or slope.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise _UndecidedError
+        tangent += slope * (state - position)
+    return tangent

@@ -1,0 +1,136 @@
+"""The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from otdgen.generate.interface import Layout
+from otdgen.package import ROOT
+from otdgen.toolchain import modules
+
+
+class Form(enum.IntEnum):
+    """Which equations the columns obey."""
+
+    TANGENTS = 0
+    MODES_AND_PHI = 1
+    MODES = 2
+
+
+class CancelledError(Exception):
+    """The run was told to stop, and its outputs are incomplete."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What all the points of a call share."""
+
+    engine: Any
+    kernel: int
+    layout: Layout
+    scalars: np.ndarray
+    t0: float
+    direction: float
+    adaptive: bool
+    rtol: float
+    atol: float
+    max_step: float  # the step itself, if not adaptive
+    max_steps: int
+    form: Form = Form.TANGENTS
+    cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
+    progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
+
+    def check(self) -> None:
+        if self.cancelled[0]:
+            raise CancelledError
+
+
+@dataclass(frozen=True)
+class Batch:
+    points: np.ndarray  # (count, n)
+    varied_slots: np.ndarray  # the parameters that differ between the points
+    varied_values: np.ndarray  # (count, slots)
+
+    def __getitem__(self, chosen: Any) -> "Batch":
+        return Batch(_doubles(self.points[chosen]), self.varied_slots, _doubles(self.varied_values[chosen]))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """NaN where a point did not get that far."""
+
+    status: np.ndarray
+    logs: np.ndarray  # (count, horizons, k): the logarithms of the singular values, descending
+    states: np.ndarray  # (count, horizons or 1, n)
+    right: np.ndarray | None  # (count, horizons, k, k), in the coordinates of the starting columns
+    left: np.ndarray | None  # (count, horizons, k, n); for Form.MODES, the modes
+    attempts: np.ndarray  # steps, the rejected ones included
+    taken: np.ndarray  # accepted steps, counted if there is a schedule
+    schedule: np.ndarray | None  # (count, capacity, 3): the first of these
+
+
+def load(lanes: int) -> Any:
+    folder = ROOT / "engine"
+    parts = modules.files_digest(folder, r"\.(pxi|h)$")
+    return modules.load(modules.Source("engine", f"{(folder / 'engine.pyx').read_text()}# {parts}\n", 8), lanes)
+
+
+def _doubles(array: np.ndarray) -> np.ndarray:
+    return np.require(array, float, ["C", "A"])
+
+
+def _outcome(batch: Batch, k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0) -> Outcome:
+    count, n = batch.points.shape
+    return Outcome(
+        status=np.zeros(count, np.int8),
+        logs=np.full((count, horizons, k), np.nan),
+        states=np.full((count, states, n), np.nan),
+        right=np.full((count, horizons, k, k), np.nan) if vectors else None,
+        left=np.full((count, horizons, k, n), np.nan) if vectors else None,
+        attempts=np.zeros(count, np.int64),
+        taken=np.zeros(count, np.int64),
+        schedule=np.zeros((count, capacity, 3)) if capacity else None,
+    )
+
+
+def leading_modes(run: Run, batch: Batch, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """U(t0), and the status of finding it."""
+    count, n = batch.points.shape
+    modes, status = np.empty((count, rank, n)), np.zeros(count, np.int8)
+    run.engine.leading_modes(run, batch, modes, status)
+    run.check()
+    return modes, status
+
+
+def integrate(
+    run: Run,
+    batch: Batch,
+    columns: np.ndarray | None,
+    horizons: np.ndarray,
+    *,
+    vectors: bool = False,
+    every_state: bool = True,
+    capacity: int = 0,
+) -> Outcome:
+    """From orthonormal columns, or None for the identity, to each of the ascending, positive horizons."""
+    k = batch.points.shape[1] if columns is None else columns.shape[1]
+    outcome = _outcome(batch, k, len(horizons), vectors, len(horizons) if every_state else 1, capacity)
+    run.engine.integrate(run, batch, None if columns is None else _doubles(columns), _doubles(horizons), outcome)
+    run.check()
+    return outcome
+
+
+def sweep(
+    run: Run, batch: Batch, columns: np.ndarray, recording: Outcome, owners: np.ndarray, *, adjoint: bool = False
+) -> tuple[Outcome, np.ndarray]:
+    """Apply F, or its transpose, over the steps that point owners[i] of the recording took.
+
+    Also returns each point's worst error in one forward step, in units of the tolerance.
+    """
+    assert recording.schedule is not None and (recording.taken[owners] <= recording.schedule.shape[1]).all()
+    outcome, errors = _outcome(batch, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
+    run.engine.sweep(run, batch, _doubles(columns), recording, owners.astype(np.int64), adjoint, outcome, errors)
+    run.check()
+    return outcome, np.sqrt(errors)

@@ -1,0 +1,91 @@
+# Keeping the columns orthonormal, and carrying what that takes out of them into the Factors.
+
+cdef inline void swap_where(mask chosen, vec* a, vec* b, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        a[i], b[i] = select(chosen, b[i], a[i]), select(chosen, a[i], b[i])
+
+
+cdef inline void scale(vec* column, vec factor, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        column[i] *= factor
+
+
+cdef void pivot(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
+    """Put the heavier columns first. One that outgrew an earlier column would make R ill conditioned."""
+    cdef Py_ssize_t i, j
+    cdef mask overtaken
+    for i in range(w.k):
+        for j in range(i + 1, w.k):
+            overtaken = due & less(factors.exponent[i] + 3.0, factors.exponent[j])
+            if lane_bits(overtaken):
+                swap_where(overtaken, Q + i * w.rows, Q + j * w.rows, w.rows)
+                swap_where(overtaken, factors.R + i * w.k_rows, factors.R + j * w.k_rows, w.k_rows)
+                swap_where(overtaken, factors.mantissa + i, factors.mantissa + j, 1)
+                swap_where(overtaken, factors.exponent + i, factors.exponent + j, 1)
+
+
+cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
+    """Modified Gram-Schmidt. Returns the largest squared cotangent between a column and those before it."""
+    cdef Py_ssize_t i, j, k = w.k, rows = w.rows, k_rows = w.k_rows
+    cdef bint along = w.along
+    cdef (vec*) lost = w.scratch, size = factors.mantissa, power = factors.exponent, q
+    cdef vec square, inverse, overlap, share, length, per_size, collapse = splat(0)
+    if w.form != MODES:  # the OTD modes keep their order
+        pivot(w, Q, factors, due)
+    for i in range(k):
+        lost[i] = splat(0)
+    for i in range(k):
+        if is_set(w.cancelled):
+            break
+        q = Q + i * rows
+        square = dot(q, q, rows, along)
+        inverse, per_size = splat(1) / square, splat(1) / size[i]
+        for j in range(i + 1, k):
+            overlap = dot(q, Q + j * rows, rows, along)
+            share = keep(due, overlap * inverse)
+            subtract(Q + j * rows, share, q, rows)
+            lost[j] += share * overlap
+            share *= size[j] * per_size * power_of_two(at_most(at_least(power[j] - power[i], splat(-200)), splat(200)))
+            subtract(factors.R + i * k_rows, -share, factors.R + j * k_rows, k_rows)
+        collapse = at_least(collapse, lost[i] * inverse)
+        length = sqrt(square)
+        scale(q, select(due, length * inverse, splat(1)), rows)
+        length = select(due, size[i] * length, size[i])
+        size[i], power[i] = mantissa(length), power[i] + exponent(length)
+    return collapse
+
+
+cdef void fold_phi(Workspace w, mask due) noexcept nogil:
+    """U becomes U Phi and Phi the identity, which leaves their product, the gradient, as it was."""
+    cdef Py_ssize_t a, b, i, k = w.k, rows = w.rows
+    cdef (vec*) U = w.y + rows, Phi = U + k * rows, product = w.trial + rows
+    memset(product, 0, k * rows * sizeof(vec))
+    for a in range(k):
+        for b in range(k):
+            subtract(product + b * rows, -Phi[a * k + b], U + a * rows, rows)
+            Phi[a * k + b] = splat(a == b)
+    for i in range(k * rows):
+        U[i] = select(due, product[i], U[i])
+
+
+cdef inline void after_step(Workspace w, mask accepted) noexcept nogil:
+    """Orthonormalise as often as the columns collapse: step control sees only the directions that they span."""
+    cdef vec collapse, longer, shorter
+    cdef mask due
+    # With many columns it costs several steps, so they may collapse further.
+    cdef double allowed = 100 if w.k <= 16 else 1e4
+    w.waited += keep(accepted, splat(1))
+    due = accepted & less_equal(w.interval, w.waited)
+    if not lane_bits(due):
+        return
+    if w.form == MODES_AND_PHI:
+        fold_phi(w, due)
+    collapse = orthonormalise(w, w.y + w.rows, &w.factors, due)
+    w.waited = keep(~due, w.waited)
+    if w.form == TANGENTS:
+        longer = at_most(2.0 * w.interval, splat(8 if w.k <= 16 else 16))
+        shorter = select(less(collapse, splat(100 * allowed)), ceiling(0.5 * w.interval), splat(1))
+        w.interval = select(due & less(collapse * collapse, splat(allowed)), longer, w.interval)
+        w.interval = select(due & less(splat(allowed), collapse), shorter, w.interval)

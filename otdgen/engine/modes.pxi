@@ -1,0 +1,198 @@
+# U(t0): the leading eigenvectors of S = (L + L^T) / 2, or of -S for a backward run.
+
+cdef enum:
+    LARGEST_DENSE = 12
+    MOST_ITERATIONS = 4000
+    BASIS_VECTORS = (8 << 20) // (8 * LANES)  # 8 MB; a longer basis is computed a second time instead
+
+ctypedef struct Lanczos:
+    vec* alpha
+    vec* beta
+    vec* ritz  # the leading eigenvector of the tridiagonal matrix
+    vec* kept  # the same, from the moment that each lane converged
+    vec* pivots
+    vec* basis  # a ring of `capacity` columns
+    vec* spare
+    Py_ssize_t capacity
+
+
+cdef void dense_modes(Workspace w, vec* S, vec* identity, double* out, int lanes) noexcept nogil:
+    """Shifted to be positive definite, S has its eigenvectors for singular vectors."""
+    cdef Py_ssize_t i, j, n = w.n
+    cdef vec size = splat(1e-300), square = splat(1e-30)
+    cdef vec* squares = identity + n * n
+    cdef int lane
+    w.kernel.jvp(w.shape, w.p, w.L, identity, S, n)
+    for i in range(n):
+        for j in range(i + 1):
+            S[i * n + j] = S[j * n + i] = w.direction * (S[i * n + j] + S[j * n + i])
+            size = at_least(size, absolute(S[i * n + j]))
+    scale(S, splat(1) / size, n * n)
+    square += dot(S, S, n * n, False)
+    for i in range(n):
+        S[i * n + i] += 1.25 * sqrt(square)
+    make_orthogonal(w, S, n, n, NULL, NULL, 2e-15)
+    for i in range(n):
+        squares[i] = dot(S + i * n, S + i * n, n, False)
+        scale(S + i * n, splat(1) / sqrt(squares[i]), n)
+    for lane in range(lanes):
+        sort_descending(w.order, squares, n, lane)
+        for i in range(w.k):
+            store_column(w, out + (lane * w.k + i) * n, S + w.order[i] * n, n, lane)
+
+
+cdef vec leading_ritz_vector(const Lanczos* z, Py_ssize_t m, vec size) noexcept nogil:
+    """Of the tridiagonal matrix over `size`: Laguerre's iteration from above, then inverse iteration."""
+    cdef Py_ssize_t i
+    cdef vec unit = splat(1) / size, theta = splat(1.001), degree = splat(m)
+    cdef vec pull, inverse, first, second, G, H, step, coupling
+    cdef mask moving = every_lane()
+    for _ in range(100):
+        inverse = first = second = G = H = splat(0)
+        for i in range(m):
+            # The pivots of theta - T, with their first and second derivatives over themselves.
+            coupling = z.beta[i] * unit
+            pull = coupling * coupling * inverse
+            inverse = splat(1) / (theta - z.alpha[i] * unit - pull)
+            first, second = (1.0 + pull * first) * inverse, pull * (second - 2.0 * first * first) * inverse
+            G += first
+            H += first * first - second
+        step = degree / (absolute(G) + sqrt(at_least((degree - 1.0) * (degree * H - G * G), splat(0))))
+        moving &= less(splat(0), step)
+        theta -= keep(moving, step)
+        moving &= less(splat(1e-9), step)
+        if not lane_bits(moving):
+            break
+    inverse = splat(0)
+    for i in range(m):
+        coupling = z.beta[i] * unit
+        inverse = z.pivots[i] = splat(1) / at_least(theta + 1e-14 - z.alpha[i] * unit - coupling * coupling * inverse, splat(1e-18))
+        z.ritz[i] = splat(1)
+    for _ in range(3):
+        for i in range(1, m):
+            z.ritz[i] += z.beta[i] * unit * z.pivots[i - 1] * z.ritz[i - 1]
+        z.ritz[m - 1] *= z.pivots[m - 1]
+        for i in range(m - 2, -1, -1):
+            z.ritz[i] = (z.ritz[i] + z.beta[i + 1] * unit * z.ritz[i + 1]) * z.pivots[i]
+        scale(z.ritz, splat(1) / sqrt(dot(z.ritz, z.ritz, m, False)), m)
+    return absolute(z.ritz[m - 1])
+
+
+cdef vec deflate(Workspace w, vec* v, const vec* modes, Py_ssize_t found) noexcept nogil:
+    """Take the modes found so far out of v and scale it to unit length. Returns the length that it had."""
+    cdef Py_ssize_t i
+    cdef vec length
+    for i in range(found):
+        subtract(v, dot(v, modes + i * w.rows, w.rows, w.along), modes + i * w.rows, w.rows)
+    length = sqrt(dot(v, v, w.rows, w.along))
+    scale(v, keep(less(splat(0), length), splat(1) / length), w.rows)
+    return length
+
+
+cdef vec* lanczos_step(Workspace w, const Lanczos* z, Py_ssize_t m, const vec* modes, Py_ssize_t found) noexcept nogil:
+    """Make basis vector m, with alpha[m - 1] and beta[m]. The first is the same pseudo-random one at every point."""
+    cdef Py_ssize_t i, rows = w.rows
+    cdef unsigned long long bits
+    cdef vec* new = z.basis + m % z.capacity * rows
+    cdef const vec* last = z.basis + (m + z.capacity - 1) % z.capacity * rows
+    cdef vec sign = splat(w.direction)
+    if m == 0:
+        new[rows - 1] = splat(0)
+        for i in range(w.n):
+            bits = (1 + i + found * w.n) * 0x9e3779b97f4a7c15ULL
+            bits = (bits ^ bits >> 29) * 0xbf58476d1ce4e5b9ULL
+            if w.along:
+                entry(new, i, 0, True)[0] = <int64_t> (bits ^ bits >> 32)
+            else:
+                new[i] = splat(<int64_t> (bits ^ bits >> 32))
+        deflate(w, new, modes, found)
+        deflate(w, new, modes, found)
+        z.beta[0] = splat(0)
+        return new
+    w.kernel.jvp(w.shape, w.p, w.L, last, new, 1)
+    w.kernel.vjp(w.shape, w.p, w.L, last, z.spare, 1)
+    for i in range(rows):
+        new[i] = sign * (new[i] + z.spare[i])
+    if m > 1:
+        subtract(new, z.beta[m - 1], z.basis + (m - 2) % z.capacity * rows, rows)
+    z.alpha[m - 1] = dot(new, last, rows, w.along)
+    subtract(new, z.alpha[m - 1], last, rows)
+    z.beta[m] = deflate(w, new, modes, found)
+    return new
+
+
+cdef mask next_mode(Workspace w, const Lanczos* z, vec* modes, Py_ssize_t found) noexcept nogil:
+    """One Lanczos run per mode, so that repeated eigenvalues are found too. Returns the lanes that converged."""
+    cdef Py_ssize_t i, m = 0, check_at = 24, rows = w.rows
+    cdef vec tolerance = splat(min(max(0.01 * w.rtol, 1e-13), 1e-8)), size = splat(1e-300), residual
+    cdef vec* mode = modes + found * rows
+    cdef mask searching = every_lane(), converged = ~every_lane(), due, good
+    lanczos_step(w, z, 0, modes, found)
+    while lane_bits(searching) and not is_set(w.cancelled):
+        m += 1
+        lanczos_step(w, z, m, modes, found)
+        z.kept[m - 1] = splat(0)
+        size = maximum(size, absolute(z.alpha[m - 1]) + z.beta[m - 1] + z.beta[m])
+        due = searching if m == check_at else searching & ~less(tolerance * size, z.beta[m])
+        if lane_bits(due):
+            residual = z.beta[m] * leading_ritz_vector(z, m, size)
+            good = due & ~less(tolerance * size, residual)
+            converged |= good
+            good = due if m == MOST_ITERATIONS else good
+            for i in range(m):
+                z.kept[i] = select(good, z.ritz[i], z.kept[i])
+            searching &= ~good
+        if m == check_at:
+            check_at = min(m + max(8, m // 6), MOST_ITERATIONS)
+    memset(mode, 0, rows * sizeof(vec))
+    for i in range(m):
+        if is_set(w.cancelled):
+            break
+        subtract(mode, -z.kept[i], z.basis + i * rows if m < z.capacity else lanczos_step(w, z, i, modes, found), rows)
+    deflate(w, mode, modes, found)
+    return converged
+
+
+def leading_modes(run, batch, modes, status):
+    """Fill modes (count, k, n), and mark the points at which they did not converge."""
+    cdef Workspace w = Workspace(run, batch, None, modes.shape[1])
+    cdef double* out = <double*> address(modes)
+    cdef signed char* marks = <signed char*> address(status)
+    cdef bint dense = not w.along and w.n <= LARGEST_DENSE
+    cdef Py_ssize_t i, first = 0, n = w.n, k = w.k, rows = w.rows
+    cdef (vec*) state = w.take(2 * rows), found = w.take(n * n if dense else k * rows), identity = NULL
+    cdef vec t = splat(w.t0)
+    cdef mask converged
+    cdef Lanczos z
+    cdef int lane, lanes
+    w.L = w.take(w.shape.entries)
+    if dense:
+        identity, w.order = w.take(n * n + n), <Py_ssize_t*> w.take(n)
+        for i in range(n):
+            identity[i * n + i] = splat(1)
+    else:
+        z.alpha, z.beta, z.ritz = w.take(MOST_ITERATIONS), w.take(MOST_ITERATIONS + 1), w.take(MOST_ITERATIONS)
+        z.kept, z.pivots = w.take(MOST_ITERATIONS), w.take(MOST_ITERATIONS)
+        z.capacity = max(3, min(BASIS_VECTORS // rows, 4 * n))
+        z.basis, z.spare = w.take(z.capacity * rows), w.take(rows)
+    with nogil:
+        while first < w.count and not is_set(w.cancelled):
+            lanes = min(w.width, w.count - first)
+            for lane in range(w.width):
+                load_parameters(w, first + min(lane, lanes - 1), lane)
+                load_column(w, state, w.points + (first + min(lane, lanes - 1)) * n, lane)
+            # A switch at t0 has already acted.
+            t = splat(w.t0) + w.direction * margin(w, splat(0), splat(1e-290))
+            w.kernel.variational(w.shape, w.p, &t, state, state + rows, w.L, 0)
+            if dense:
+                dense_modes(w, found, identity, out + first * k * n, lanes)
+            else:
+                converged = every_lane()
+                for i in range(k):
+                    converged &= next_mode(w, &z, found, i)
+                for lane in range(lanes):
+                    if not lane_bits(converged) >> lane & 1:
+                        marks[first + lane] = NOT_CONVERGED
+                    for i in range(k):
+                        store_column(w, out + ((first + lane) * k + i) * n, found + i * rows, n, lane)
+            first += lanes

@@ -1,0 +1,36 @@
+"""What became of a point."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """0 where all went well. The values are stored in result files, so they never change."""
+
+    OK = 0
+    BAD_START = 1
+    NOT_FINITE = 2
+    BLOW_UP = 3
+    STEP_TOO_SMALL = 4
+    STEP_TOO_LARGE = 5
+    MAX_STEPS = 6
+    STIFF = 7
+    NOT_CONVERGED = 8
+    INACCURATE = 9
+    PENDING = 10
+
+
+# These keep their numbers, as estimates. Every other status comes with NaN.
+APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE)
+
+ADVICE = {
+    Status.BAD_START: "the start is NaN or infinite",
+    Status.NOT_FINITE: "f or its Jacobian is NaN or infinite on the trajectory; check its domain",
+    Status.BLOW_UP: "the trajectory blows up; shorten T",
+    Status.STEP_TOO_SMALL: "the step shrank to nothing, as it does at a singularity; shorten T",
+    Status.STEP_TOO_LARGE: "RK4 is unstable at this dt; lower it, or use dop853",
+    Status.MAX_STEPS: "max_steps is too few; raise it, or shorten T",
+    Status.STIFF: "the system looks stiff, so that max_steps is too few for an explicit method; raise it, or shorten T",
+    Status.NOT_CONVERGED: "an iteration did not converge, and the values are estimates; raise max_sweeps or give modes",
+    Status.INACCURATE: "rounding or differencing spoiled some exponents, and the values are estimates",
+    Status.PENDING: "not computed yet; repeat the run to finish the store",
+}

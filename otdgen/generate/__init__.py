@@ -1,0 +1,1 @@
+"""From a checked System to the source of a Cython module. Importing this package does not import sympy."""

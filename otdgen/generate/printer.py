@@ -1,0 +1,104 @@
+"""From the graph to lines of Cython. No text of the user's passes through here except by `comment`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from otdgen.generate.graph import Node
+
+_INFIX = {"or": ("|", 1), "xor": ("^", 2), "and": ("&", 3), "add": ("+", 4), "sub": ("-", 4), "mul": ("*", 5)}
+_INFIX["div"] = ("/", 5)
+_MASKS = {"or", "xor", "and", "not", "less", "less_equal", "equal", "finite"}
+_NOT_FINITE = {"nan": "NAN", "inf": "INFINITY"}
+_ATOM = 7
+_LONGEST_INLINE = 70
+
+
+def comment(text: str) -> str:
+    return "  # " + ascii(text)[1:-1][:60]
+
+
+@dataclass
+class Code:
+    lines: list[str] = field(default_factory=list)
+    vectors: list[str] = field(default_factory=list)  # the locals to declare
+    masks: list[str] = field(default_factory=list)
+
+
+class Printer:
+    """Prints the functions of one module. What depends on the parameters alone is read from a slot of p."""
+
+    def __init__(self, parameters: int) -> None:
+        self._parameters = parameters
+        self.hoisted: dict[Node, int] = {}
+
+    @property
+    def slots(self) -> int:
+        return self._parameters + len(self.hoisted)
+
+    def code(self, statements: Sequence[tuple[str, Node, str]], hoist: bool = True) -> Code:
+        """Each statement is a line with {} for the node, then the node, then a comment."""
+        code = Code()
+        names: dict[Node, tuple[str, int]] = {}
+        uses: Counter[Node] = Counter(node for _, node, _ in statements)
+        pending = list(uses)
+        while pending:
+            node = pending.pop()
+            if hoist and not node.varies and node.args and node.op not in (*_MASKS, "neg"):
+                names[node] = (f"p[{self.hoisted.setdefault(node, self.slots)}]", _ATOM)
+                continue
+            pending += [argument for argument in dict.fromkeys(node.args) if argument not in uses]
+            uses.update(node.args)
+        trig = {(node.op, node.args[0]): node for node in uses if node.op in ("sin", "cos") and node not in names}
+        for node in sorted(uses, key=lambda node: node.order):
+            if node in names:
+                continue
+            if node.op in ("sin", "cos") and all((op, node.args[0]) in trig for op in ("sin", "cos")):
+                sine, cosine = f"sin{len(code.lines)}", f"cos{len(code.lines)}"
+                names[trig["sin", node.args[0]]], names[trig["cos", node.args[0]]] = (sine, _ATOM), (cosine, _ATOM)
+                code.vectors += [sine, cosine]
+                code.lines.append(f"sincos({names[node.args[0]][0]}, &{sine}, &{cosine})")
+                continue
+            operands = [names[argument] for argument in node.args]
+            printed = names[node] = _negated(node.args[0], names) if node.op == "neg" else _expression(node, operands)
+            if node.args and ((uses[node] > 1 and node.op != "neg") or len(printed[0]) > _LONGEST_INLINE):
+                name = f"{'m' if node.op in _MASKS else 'x'}{len(code.lines)}"
+                (code.masks if node.op in _MASKS else code.vectors).append(name)
+                code.lines.append(f"{name} = {printed[0]}")
+                names[node] = (name, _ATOM)
+        code.lines += [line.format(names[node][0]) + note for line, node, note in statements]
+        return code
+
+
+def _negated(node: Node, names: dict[Node, tuple[str, int]]) -> tuple[str, int]:
+    """Takes the sign into a sum, where it costs no instruction."""
+    text, binding = names[node]
+    if binding != _INFIX["add"][1] or node.op not in ("add", "sub"):
+        return f"-{text}" if binding >= _INFIX["mul"][1] and text[0] != "-" else f"-({text})", _INFIX["mul"][1]
+    return _expression(
+        replace(node, op="sub" if node.op == "add" else "add"), [_negated(node.args[0], names), names[node.args[1]]]
+    )
+
+
+def _expression(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
+    """The code of a node, and how tightly it binds."""
+
+    def operand(index: int, tightness: int) -> str:
+        text, binding = args[index]
+        return text if binding >= tightness else f"({text})"
+
+    if node.op == "load":
+        return str(node.value), _ATOM
+    if isinstance(node.value, float):
+        # repr keeps every bit, and always reads as a double in C.
+        return f"splat({_NOT_FINITE.get(repr(node.value), repr(node.value))})", _ATOM
+    if node.op in _INFIX:
+        symbol, tightness = _INFIX[node.op]
+        return f"{operand(0, tightness)} {symbol} {operand(1, tightness + 1)}", tightness
+    if node.op == "not":
+        return f"~{operand(0, _ATOM)}", 6
+    if node.op == "frozen":
+        return args[0]
+    if node.op == "clamped":
+        return f"at_most(at_least({args[0][0]}, -{args[1][0]}), {args[1][0]})", _ATOM
+    return f"{node.op}({', '.join(text for text, _ in args)})", _ATOM

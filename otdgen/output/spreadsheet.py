@@ -1,0 +1,64 @@
+"""A Record as CSV: a row for each point and time, and the settings in comment lines at the end."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from otdgen.output.record import Record
+
+_ROWS_AT_ONCE = 10_000
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula, and convert one that looks like a number."""
+    return name if re.match(r"[^\W\d]|\\", name) else f"'{name}"
+
+
+def _comment(label: str, value: Any) -> str:
+    """One cell in any spreadsheet: whatever could end the cell or the line is escaped."""
+    text = f"# {label}: {' '.join(map(str, np.ravel(value).tolist()))}"
+    return "".join(
+        letter if letter.isprintable() and letter not in ',;"' else f"\\u{ord(letter):04x}" for letter in text
+    )
+
+
+def _comments(record: Record) -> Iterator[str]:
+    attributes = record.attributes(for_file=True)
+    for key in (key for key in attributes if key not in ("equations", "parameters", "settings", "layout")):
+        yield _comment(key, attributes[key])
+    for key, value in record.settings.items():
+        if key == "equations":
+            yield from (_comment("equation", equation) for equation in value)
+        elif isinstance(value, dict):
+            yield from (_comment(f"{key} {name}", number) for name, number in value.items())
+        elif key not in (*attributes, "version") and value is not None:
+            yield _comment(key, value)
+
+
+def write_csv(record: Record, path: Path) -> None:
+    coordinates, states = record.coordinates(), record.state_names()
+    timed = [name for name in ("T", "time") if name in coordinates]
+    shape = (*record.shape, *(len(coordinates[name]) for name in timed))
+    header = [*record.axes, *(name + "_" * (name in record.axes) for name in timed)]
+    meshes = np.meshgrid(*record.axes.values(), *(coordinates[name] for name in timed), indexing="ij", copy=False)
+    columns = list(meshes)
+    for name in sorted(record.dimensions, key=lambda name: name != "points"):
+        array, inner = record.arrays[name], {k: v for k, v in record.dimensions[name].items() if k not in timed}
+        if timed and len(inner) == len(record.dimensions[name]):
+            array = np.expand_dims(array, len(record.shape))
+        for index in np.ndindex(*inner.values()):
+            labels = [states[i] if axis == "component" else str(i + 1) for axis, i in zip(inner, index, strict=True)]
+            header.append(labels[0] if name == "points" else "_".join([name.replace("exponents", "exponent"), *labels]))
+            columns.append(np.broadcast_to(array[(..., *index)], shape))
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        # Quoted, because a spreadsheet in another locale splits at semicolons and tabs.
+        plain = not any(re.search(r"[;\t]", name) for name in header)
+        csv.writer(file, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(map(_as_text, header))
+        for first in range(0, int(np.prod(shape)), _ROWS_AT_ONCE):
+            part = (column.flat[first : first + _ROWS_AT_ONCE].tolist() for column in columns)
+            csv.writer(file).writerows(zip(*part, strict=True))
+        file.writelines(f"{line}\r\n" for line in _comments(record))

@@ -1,0 +1,103 @@
+"""Compile Cython source through the cache, and load the result."""
+
+import functools
+import importlib.util
+import keyword
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from otdgen.errors import BuildError
+from otdgen.package import ROOT, TEMPLATES
+from otdgen.toolchain import cache
+from otdgen.toolchain.compiler import BINARY, compile_module, find_compiler
+
+_loaded: dict[tuple[str, Path], "CompiledModule"] = {}
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that another machine needs to compile a module for itself."""
+
+    name: str
+    text: str
+    seconds: float = 2  # roughly how long it takes to compile
+
+
+class CompiledModule(ModuleType):
+    """A module that pickles as its source."""
+
+    _source: Source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load, (self._source,)
+
+
+def module_name(name: str) -> str:
+    """The nearest name that an import statement accepts."""
+    name = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in unicodedata.normalize("NFKC", name))
+    return (name if name.isidentifier() and not keyword.iskeyword(name) else f"system_{name}")[:100]
+
+
+@functools.cache
+def files_digest(folder: Path, pattern: str) -> str:
+    paths = sorted(path for path in folder.iterdir() if re.search(pattern, path.name))
+    return cache.digest(*(path.read_bytes() for path in paths))
+
+
+@functools.cache
+def library_version(package: str, file: str) -> str:
+    """Stands for the version of a package that takes too long to import."""
+    spec = importlib.util.find_spec(package)
+    if spec is None or spec.origin is None:
+        raise BuildError(f"{package} is not installed. Install otdgen with pip, which brings it along.")
+    return cache.digest(Path(spec.origin).with_name(file).read_bytes())
+
+
+def _key(source: Source, lanes: int | None) -> str:
+    compiler = find_compiler(lanes)
+    headers = files_digest(TEMPLATES, r"\.(c|h|pxd)$")
+    tools = (compiler.identity, *compiler.command, library_version("Cython", "Shadow.py"), BINARY, os.uname().machine)
+    return cache.digest(source.name, source.text, headers, *tools)
+
+
+def binary(source: Source, lanes: int | None = None) -> Path:
+    """The path of the compiled extension."""
+
+    def fill(folder: Path) -> None:
+        compile_module(source.text, module_name(source.name), find_compiler(lanes), folder, source.seconds)
+
+    return cache.entry(source.name, _key(source, lanes), fill) / BINARY
+
+
+def import_file(name: str, path: Path) -> Any:
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None and spec.loader is not None
+    try:
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    except ImportError as error:
+        raise BuildError(
+            f"Cannot load {path}: {error}\nCheck CC and CFLAGS, and that its file system allows programs; then rebuild."
+        ) from None
+    return module
+
+
+def load(source: Source, lanes: int | None = None) -> CompiledModule:
+    # By path, under a key of the content: an extension cannot be reloaded.
+    key = (_key(source, lanes), cache.root())
+    if key not in _loaded:
+        module = import_file(module_name(source.name), binary(source, lanes))
+        module.__class__, module._source = CompiledModule, source
+        _loaded[key] = module
+    return _loaded[key]
+
+
+def generator_digest() -> str:
+    """Changes whenever the same system file could give other source."""
+    stages = [files_digest(ROOT / stage, r"\.py$") for stage in (".", "declare", "generate")]
+    return cache.digest(*stages, files_digest(TEMPLATES, r"\.jinja$"), library_version("sympy", "release.py"))

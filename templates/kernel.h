@@ -1,0 +1,34 @@
+/* What a generated module hands to the engine. Any change here needs a new ABI in otdgen/generate/interface.py. */
+#ifndef OTDGEN_KERNEL_H
+#define OTDGEN_KERNEL_H
+
+#include "lanes.h"
+
+/* One loop over index tables, a vector of sites at a time. */
+typedef struct {
+    int64_t chunks;
+    const int32_t *at, *scattered;
+    const vec *site;
+} Loop;
+
+/* The sizes of one run: n states in columns of `rows` vectors, and `entries` vectors for the Jacobian. */
+typedef struct {
+    int64_t n, rows, entries;
+    Loop loops[];
+} Shape;
+
+/* y is the state, `rank` columns and, for `reduced`, a square matrix. `otd` and `reduced` use `rank` vectors after
+   the end of dy as scratch. The Jacobian's varying entries are left in L. */
+typedef void (*RightHandSide)(const Shape *, const vec *p, const vec *t, const vec *y, vec *dy, vec *L, ptrdiff_t rank);
+typedef void (*Product)(const Shape *, const vec *p, const vec *L, const vec *V, vec *out, ptrdiff_t rank);
+
+/* p has `slots` vectors: the parameters, what prepare() derives from them, and last an (offset, period) pair for
+   each of the `switches` families of switching times. */
+typedef struct {
+    int64_t along, parameters, slots, switches;
+    void (*prepare)(vec *p);
+    RightHandSide variational, otd, reduced;
+    Product jvp, vjp;
+} Kernel;
+
+#endif
