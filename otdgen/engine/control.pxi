@@ -44,16 +44,9 @@ cdef vec first_step(Workspace w, vec horizon) noexcept nogil:
     return at_most(splat(3) / rough_inverse_root16(splat(w.rtol * w.rtol)) / sqrt(rate), 0.25 * horizon)
 
 
-cdef inline vec step_factor(vec error, vec last_error, vec growth, mask accepted, mask was_rejected) noexcept nogil:
-    """From the squared errors of this step and the last, and the ratio of their sizes.
-
-    An error that has been rising is expected to rise on, as in Gustafsson's controller: a rejected step costs
-    as much as an accepted one.
-    """
-    cdef vec plain = rough_inverse_root16(at_least(error, splat(1e-20)))
-    cdef vec trend = growth * plain / rough_inverse_root16(at_least(last_error, splat(1e-4)))
-    cdef vec factor = SAFETY * plain * select(accepted & less(splat(0), last_error), at_most(at_least(trend, splat(TREND)), splat(1)), splat(1))
-    factor = at_most(factor, select(was_rejected, splat(1), splat(5)))
+cdef inline vec step_factor(vec error, vec most) noexcept nogil:
+    """From the squared error. The margin is wider than the usual 0.9, which has three times the rejections."""
+    cdef vec factor = at_most(0.8 * rough_inverse_root16(at_least(error, splat(1e-20))), most)
     return select(finite(error), at_least(factor, splat(0.2)), splat(0.2))
 
 

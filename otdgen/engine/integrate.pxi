@@ -4,9 +4,11 @@ cdef enum:
     # A point is given up early if its pace over this many steps is hopeless.
     PACE_STEPS = 20000
     HOPELESS = 20
+    MOST_GROWTH = 5
 
 ctypedef struct Lanes:
-    vec elapsed, goal, h, steps, check_at, last_error, last_h
+    vec elapsed, goal, h, steps, check_at
+    vec most_growth  # of the next step: none straight after a rejection
     vec busy  # 1 or 0
     Py_ssize_t point[LANES]
     Py_ssize_t output[LANES]
@@ -56,7 +58,7 @@ cdef void refill(Workspace w, Course* course, Lanes* lanes, int lane) noexcept n
     set_lane(&lanes.h, lane, along, course.first_steps[course.next_point])
     set_lane(&lanes.steps, lane, along, 0)
     set_lane(&lanes.check_at, lane, along, min(w.max_steps, PACE_STEPS))
-    set_lane(&lanes.last_error, lane, along, 0)
+    set_lane(&lanes.most_growth, lane, along, MOST_GROWTH)
     course.next_point += 1
 
 
@@ -105,7 +107,7 @@ cdef void record(Workspace w, Course* course, const Lanes* lanes, const Step* st
 cdef void run_course(Workspace w, Course* course) noexcept nogil:
     cdef Lanes lanes
     cdef Step step
-    cdef vec h, stop, remaining, pieces, inset, error, factor, zero = splat(0), max_step = splat(w.max_step)
+    cdef vec h, stop, remaining, pieces, inset, error, zero = splat(0), max_step = splat(w.max_step)
     cdef mask busy, lands, accepted, arrived, stuck, cut_short
     cdef double per_horizon = 1 / course.horizons[w.outputs - 1]
     cdef int lane, events
@@ -141,10 +143,9 @@ cdef void run_course(Workspace w, Course* course) noexcept nogil:
         lanes.steps += 1.0
         arrived = accepted & less_equal(lanes.goal, lanes.elapsed)
         if w.adaptive:
-            factor = step_factor(error, lanes.last_error, h / lanes.last_h, accepted, less(lanes.last_error, zero))
             cut_short = accepted & lands & less(2.0 * h, lanes.h)
-            lanes.h = select(cut_short, lanes.h, factor * h)
-            lanes.last_error, lanes.last_h = select(accepted, keep(~cut_short, error), splat(-1)), h
+            lanes.h = select(cut_short, lanes.h, h * step_factor(error, lanes.most_growth))
+            lanes.most_growth = select(accepted, splat(MOST_GROWTH), splat(1))
             stuck = less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)
         else:
             stuck = ~accepted

@@ -213,9 +213,3 @@ cdef void load_point(Workspace w, Py_ssize_t point, int lane) noexcept nogil:
         set_lane(w.factors.exponent + i, lane, w.along, 0)
     set_lane(&w.interval, lane, w.along, 2 if w.form == TANGENTS else 1)
     set_lane(&w.waited, lane, w.along, 0)
-
-cdef extern from "stdlib.h":
-    char* getenv(const char*)
-    double atof(const char*)
-cdef double SAFETY = atof(getenv("SAFETY")) if getenv("SAFETY") else 0.85
-cdef double TREND = atof(getenv("TREND")) if getenv("TREND") else 0.5
