@@ -8,7 +8,9 @@ from pathlib import Path
 PARTS = ("peers", "overheads", "large", "workflow")
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Print the tables of docs/performance.md.")
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Print the tables of docs/performance.md."
+    )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (all)")
     parts = parser.parse_args().parts or PARTS
     if not set(parts) <= set(PARTS):

@@ -53,7 +53,9 @@ def loosest_tolerance(solver: Solver, truth: np.ndarray, rungs_per_decade: int =
 
 def otdgen_solver(system: object, points: object, T: float, **options: object) -> Solver:
     module = otdgen.build(system)
-    return lambda tol: lambda: otdgen.ftle(module, points, T, rtol=tol, atol=tol, threads=1, **options).exponents[..., 0]
+    return lambda tol: (
+        lambda: otdgen.ftle(module, points, T, rtol=tol, atol=tol, threads=1, **options).exponents[..., 0]
+    )
 
 
 def section_points(name: str, count: int) -> np.ndarray:

@@ -30,7 +30,9 @@ def tuned(solver: Solver, truth: np.ndarray) -> tuple[Run, float]:
     return solver(tolerance), tolerance
 
 
-def race(job: str, peer: str, ours: tuple[Run, float], theirs: tuple[Run, float], counts: tuple[int, int], target: float) -> None:
+def race(
+    job: str, peer: str, ours: tuple[Run, float], theirs: tuple[Run, float], counts: tuple[int, int], target: float
+) -> None:
     own, other = np.divide(best_seconds(ours[0], theirs[0], rounds=15, budget=10), counts)
     cells = f"{duration(other)} at {theirs[1]:.1e}", f"{duration(own)} at {ours[1]:.1e}"
     print_row(job, peer, *cells, *verdict(other / own, target))
@@ -96,7 +98,14 @@ def against_solve_ivp(target: float) -> None:
     solver = otdgen_solver("abc_flow", points, T)
     truth = solver(TIGHT)()
     theirs = tuned(rivals.solve_ivp("abc_flow", points[:few], T), truth[:few])
-    race(f"abc_flow, full, T = {T}", "`solve_ivp` with `lambdify`", tuned(solver, truth), theirs, (len(points), few), target)
+    race(
+        f"abc_flow, full, T = {T}",
+        "`solve_ivp` with `lambdify`",
+        tuned(solver, truth),
+        theirs,
+        (len(points), few),
+        target,
+    )
 
 
 def main() -> None:

@@ -8,7 +8,7 @@
 typedef struct {
     int64_t chunks;
     const int32_t *at, *scattered;
-    const vec *site;
+    const otd_unaligned *site;
 } Loop;
 
 /* The sizes of one run: n states in columns of `rows` vectors, and `entries` vectors for the Jacobian. */
@@ -23,10 +23,12 @@ typedef void (*RightHandSide)(const Shape *, const vec *p, const vec *t, const v
 typedef void (*Product)(const Shape *, const vec *p, const vec *L, const vec *V, vec *out, ptrdiff_t rank);
 
 /* p has `slots` vectors: the parameters, what prepare() derives from them, and last an (offset, period) pair for
-   each of the `switches` families of switching times. */
+   each of the `switches` families of switching times. An instant t has `time_slots`: the time, and what clock()
+   derives from it. */
 typedef struct {
-    int64_t along, parameters, slots, switches;
+    int64_t along, parameters, slots, switches, time_slots;
     void (*prepare)(vec *p);
+    void (*clock)(const vec *p, vec *t, ptrdiff_t instants);
     RightHandSide variational, otd, reduced;
     Product jvp, vjp;
 } Kernel;

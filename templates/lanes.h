@@ -21,10 +21,10 @@
 #endif
 #endif
 
-/* Aligned like a double, so that a vector may start at any element of an array. */
-typedef double vec __attribute__((vector_size(8 * OTDGEN_LANES), aligned(8)));
-typedef long long mask __attribute__((vector_size(8 * OTDGEN_LANES), aligned(8)));
-typedef unsigned long long otd_bits __attribute__((vector_size(8 * OTDGEN_LANES), aligned(8)));
+typedef double vec __attribute__((vector_size(8 * OTDGEN_LANES)));
+typedef long long mask __attribute__((vector_size(8 * OTDGEN_LANES)));
+typedef unsigned long long otd_bits __attribute__((vector_size(8 * OTDGEN_LANES)));
+typedef double otd_unaligned __attribute__((vector_size(8 * OTDGEN_LANES), aligned(8)));
 
 #define OTD_INLINE static inline __attribute__((always_inline, unused))
 #define OTD_RARE static __attribute__((noinline, unused))
@@ -47,6 +47,16 @@ OTD_INLINE vec otd_select(mask chosen, vec a, vec b) {
     return __builtin_ia32_blendvpd256(b, a, (vec)chosen);
 #else
     return (vec)((chosen & (mask)a) | (~chosen & (mask)b));
+#endif
+}
+
+OTD_INLINE vec otd_select_by_sign(vec negative, vec a, vec b) {
+#if defined(OTD_AVX) && !defined(__clang__)
+    /* GCC would first widen the sign to a mask. */
+    __asm__("vblendvpd %3, %2, %1, %0" : "=x"(a) : "x"(b), "x"(a), "x"(negative));
+    return a;
+#else
+    return otd_select((mask)negative >> 63, a, b);
 #endif
 }
 
@@ -122,11 +132,13 @@ OTD_INLINE vec otd_lane_sum(vec x) {
 
 /* Loops over index tables. An `at` that is not negative is the first of consecutive elements. Otherwise ~at is
    where `scattered` lists one element per lane, with -1 for one that lies outside the lattice. */
-OTD_INLINE double otd_element(const vec *from, int32_t index) { return index < 0 ? 0 : ((const double *)from)[index]; }
+OTD_INLINE vec otd_load(const vec *from, int32_t at) { return *(const otd_unaligned *)((const double *)from + at); }
+OTD_INLINE void otd_store(vec *to, int32_t at, vec x) { *(otd_unaligned *)((double *)to + at) = x; }
 
 OTD_INLINE vec otd_fetch(const vec *from, int32_t at, const int32_t *scattered) {
-    if (__builtin_expect(at >= 0, 1)) return *(const vec *)((const double *)from + at);
-#define OTD_AT(lane) otd_element(from, scattered[~at + lane])
+    if (__builtin_expect(at >= 0, 1)) return otd_load(from, at);
+    const int32_t *index = scattered + ~(ptrdiff_t)at;
+#define OTD_AT(lane) (index[lane] < 0 ? 0 : ((const double *)from)[index[lane]])
 #if OTDGEN_LANES == 8
     return (vec){OTD_AT(0), OTD_AT(1), OTD_AT(2), OTD_AT(3), OTD_AT(4), OTD_AT(5), OTD_AT(6), OTD_AT(7)};
 #elif OTDGEN_LANES == 4
@@ -139,12 +151,12 @@ OTD_INLINE vec otd_fetch(const vec *from, int32_t at, const int32_t *scattered) 
 }
 
 OTD_INLINE void otd_put(vec *to, int32_t at, const int32_t *scattered, vec x) {
-    if (__builtin_expect(at >= 0, 1)) *(vec *)((double *)to + at) = x;
+    if (__builtin_expect(at >= 0, 1)) otd_store(to, at, x);
     else OTD_EACH_LANE if (scattered[~at + lane] >= 0) ((double *)to)[scattered[~at + lane]] = x[lane];
 }
 
 OTD_INLINE void otd_add_to(vec *to, int32_t at, const int32_t *scattered, vec x) {
-    if (__builtin_expect(at >= 0, 1)) *(vec *)((double *)to + at) += x;
+    if (__builtin_expect(at >= 0, 1)) otd_store(to, at, otd_load(to, at) + x);
     else OTD_EACH_LANE if (scattered[~at + lane] >= 0) ((double *)to)[scattered[~at + lane]] += x[lane];
 }
 

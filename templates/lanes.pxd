@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 cdef extern from "lanes.h" nogil:
     enum: LANES "OTDGEN_LANES"
     ctypedef double vec
+    ctypedef double unaligned_vec "otd_unaligned"
     ctypedef long long mask
     const double INFINITY, NAN
 
@@ -30,6 +31,8 @@ cdef extern from "lanes.h" nogil:
     vec rough_inverse_root16 "otd_rough_inverse_root16"(vec)
     vec lane_sum "otd_lane_sum"(vec)
 
+    vec load "otd_load"(const vec*, int32_t)
+    void store "otd_store"(vec*, int32_t, vec)
     vec fetch "otd_fetch"(const vec*, int32_t, const int32_t*)
     void put "otd_put"(vec*, int32_t, const int32_t*, vec)
     void add_to "otd_add_to"(vec*, int32_t, const int32_t*, vec)
@@ -72,7 +75,7 @@ cdef extern from "kernel.h" nogil:
         int64_t chunks
         const int32_t* at
         const int32_t* scattered
-        const vec* site
+        const unaligned_vec* site
 
     ctypedef struct Shape:
         int64_t n, rows, entries
@@ -82,8 +85,9 @@ cdef extern from "kernel.h" nogil:
     ctypedef void (*Product)(const Shape*, const vec*, const vec*, const vec*, vec*, Py_ssize_t) noexcept nogil
 
     ctypedef struct Kernel:
-        int64_t along, parameters, slots, switches
+        int64_t along, parameters, slots, switches, time_slots
         void (*prepare)(vec*) noexcept nogil
+        void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced
         Product jvp, vjp
 

@@ -46,28 +46,53 @@ OTD_RARE vec otd_huge_cos(vec x, vec cosine) {
     return cosine;
 }
 
+OTD_INLINE int otd_is_huge(vec x) {
+    return __builtin_expect(otd_lane_bits(otd_less(otd_splat(OTD_SINCOS_LIMIT), otd_abs(x))), 0);
+}
+
+/* x - quarters * pi/2, with pi/2 in three parts, the first two so short that their multiples are exact. */
+OTD_INLINE vec otd_reduce(vec x, vec quarters) {
+    return x - quarters * 0x1.921fb544p+0 - quarters * 0x1.0b4611a6p-34 - quarters * 0x1.3198a2e037073p-69;
+}
+
 OTD_INLINE void otd_sincos(vec x, vec *sine, vec *cosine) {
-    vec shifted = x * 0x1.45f306dc9c883p-1 + OTD_ROUNDER, quarters = shifted - OTD_ROUNDER;
-    /* pi/2 in three parts, the first two so short that their multiples are exact. */
-    vec r = x - quarters * 0x1.921fb544p+0 - quarters * 0x1.0b4611a6p-34 - quarters * 0x1.3198a2e037073p-69;
+    vec shifted = x * 0x1.45f306dc9c883p-1 + OTD_ROUNDER, r = otd_reduce(x, shifted - OTD_ROUNDER);
     vec z = r * r, z2 = z * z;
     vec s = r + (r * z) * ((-0.16666666666666666 + z * 0.008333333333330925)
-                           + z2 * ((-0.00019841269836722418 + z * 2.755731608381636e-06)
-                                   + z2 * (-2.5051127944014188e-08 + z * 1.5917848524808262e-10)));
+                           + z2 * (-0.00019841269836722418 + z * (2.755731608381636e-06
+                                   + z * (-2.5051127944014188e-08 + z * 1.5917848524808262e-10))));
     vec c = (1.0 - 0.5 * z) + z2 * ((0.041666666666666664 + z * -0.0013888888888887382)
-                                    + z2 * ((2.480158729874307e-05 + z * -2.7557317260008837e-07)
-                                            + z2 * (2.0876143827993133e-09 + z * -1.1382456778061306e-11)));
-    otd_bits quadrant = (otd_bits)shifted;
-    mask odd = -(mask)(quadrant & 1);
-    *sine = (vec)((otd_bits)otd_select(odd, c, s) ^ ((quadrant << 62) & OTD_SIGN));
-    *cosine = (vec)((otd_bits)otd_select(odd, s, c) ^ (((quadrant + 1) << 62) & OTD_SIGN));
-    if (__builtin_expect(otd_lane_bits(otd_less(otd_splat(OTD_SINCOS_LIMIT), otd_abs(x))), 0)) {
+                                    + z2 * (2.480158729874307e-05 + z * (-2.7557317260008837e-07
+                                            + z * (2.0876143827993133e-09 + z * -1.1382456778061306e-11))));
+    /* The two low bits of the quadrant, each moved to the sign. */
+    otd_bits odd = (otd_bits)shifted << 63, half = (otd_bits)shifted >> 1 << 63;
+    *sine = (vec)((otd_bits)otd_select_by_sign((vec)odd, c, s) ^ half);
+    *cosine = (vec)((otd_bits)otd_select_by_sign((vec)odd, s, c) ^ (half ^ odd));
+    if (otd_is_huge(x)) {
         *sine = otd_huge_sin(x, *sine);
         *cosine = otd_huge_cos(x, *cosine);
     }
 }
-OTD_INLINE vec otd_sin(vec x) { vec s, c; otd_sincos(x, &s, &c); return s; }
-OTD_INLINE vec otd_cos(vec x) { vec s, c; otd_sincos(x, &s, &c); return c; }
+
+/* Alone, either needs one polynomial: sin r on [-pi/2, pi/2], negated if the low bit of `shifted` is set. */
+OTD_INLINE vec otd_half_turn_sin(vec r, vec shifted) {
+    vec z = r * r, z2 = z * z;
+    vec high = -2.5052107616384595e-08 + z * (1.6058977272815506e-10
+               + z * (-7.643969031052769e-13 + z * 2.731428986122616e-15));
+    vec s = r + (r * z) * ((-0.16666666666666666 + z * 0.008333333333333316)
+                           + z2 * ((-0.00019841269841254955 + z * 2.755731921915843e-06) + z2 * high));
+    return (vec)((otd_bits)s ^ (otd_bits)shifted << 63);
+}
+OTD_INLINE vec otd_sin(vec x) {
+    vec shifted = x * 0x1.45f306dc9c883p-2 + OTD_ROUNDER;
+    vec sine = otd_half_turn_sin(otd_reduce(x, 2.0 * (shifted - OTD_ROUNDER)), shifted);
+    return otd_is_huge(x) ? otd_huge_sin(x, sine) : sine;
+}
+OTD_INLINE vec otd_cos(vec x) {
+    vec shifted = (x * 0x1.45f306dc9c883p-2 + 0.5) + OTD_ROUNDER;
+    vec cosine = otd_half_turn_sin(otd_reduce(x, 2.0 * (shifted - OTD_ROUNDER) - 1.0), shifted);
+    return otd_is_huge(x) ? otd_huge_cos(x, cosine) : cosine;
+}
 
 #define OTD_LN2_HIGH 0x1.62e42fefa2p-1
 #define OTD_LN2_LOW 0x1.9ef35793c7673p-41

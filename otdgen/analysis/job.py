@@ -43,12 +43,21 @@ class Job:
     def count(self) -> int:
         return math.prod(self.points.shape)
 
+    @property
+    def width(self) -> int:
+        """How many points share a vector."""
+        return 1 if self.model.along else self.model.lanes
+
+    def most_points(self) -> int:
+        """How many may be computed at once."""
+        return max(1, _BLOCK_BYTES // memory.point_bytes(self.task, self.n))
+
     def block_points(self) -> int:
-        """How many points make a block. It depends on the job alone, not on the machine."""
+        """How many make a block of a store or a cluster. It depends on the job alone, not on the machine."""
         work = self.n * (1 + self.task.columns(self.n)) * abs(self.task.span)
         work *= 20 if getattr(self.task, "refine", False) else 1
         size = max(min(_BLOCK_WORK / work, self.count / _FEWEST_BLOCKS), 1 if self.model.along else 8)
-        return max(1, int(min(size, _BLOCK_BYTES / memory.point_bytes(self.task, self.n))))
+        return min(int(size), self.most_points())
 
     def part(self, block: range) -> "Job":
         modes = self.modes

@@ -1,6 +1,7 @@
 """How much memory a run needs, so that one that cannot fit is refused before it starts."""
 
 import contextlib
+import functools
 import math
 import os
 import resource
@@ -11,6 +12,7 @@ from otdgen.errors import InputError
 from otdgen.generate.interface import Model
 
 
+@functools.cache
 def available() -> int:
     """The machine's memory, or less under a container's or the process's limit."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), resource.getrlimit(resource.RLIMIT_AS)[0]]

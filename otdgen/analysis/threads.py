@@ -1,4 +1,4 @@
-"""Computes blocks on Python threads. The engine releases the GIL, and the calling thread stays free for Ctrl-C."""
+"""Computes blocks on Python threads. The engine releases the GIL."""
 
 import os
 import threading
@@ -12,6 +12,9 @@ from otdgen.analysis.job import Job
 from otdgen.analysis.tasks import Arrays
 from otdgen.engine import CancelledError
 
+# So that a block's arrays stay in the second-level cache.
+_MOST_POINTS = 4096
+
 # Called from any thread, with a finished block.
 Receiver = Callable[[range, Arrays], None]
 
@@ -19,16 +22,20 @@ Receiver = Callable[[range, Arrays], None]
 def thread_count(job: Job, wanted: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     fitting = memory.available() // 2 // memory.thread_bytes(job.model, job.task, job.n)
-    return max(1, min(wanted or cores, fitting, job.count))
+    return max(1, min(wanted or cores, fitting, -(-job.count // job.width)))
 
 
 def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
     """Large blocks first, and small ones last, so that the threads finish together."""
-    width = 1 if job.model.along else job.model.lanes
-    largest, first = max(job.block_points(), 1), 0
+    width = job.width
+    smallest, largest, first = (
+        width * (1 + job.count // (128 * width * threads)),
+        min(job.most_points(), _MOST_POINTS),
+        0,
+    )
     while first < job.count:
         share = -(-(job.count - first) // (3 * threads - 2) // width) * width
-        size = min(max(share, width * (1 + job.count // (256 * width * threads))), max(largest, min(width, 8)))
+        size = min(max(share, smallest), largest)
         yield range(first, min(first + size, job.count))
         first += size
 
@@ -36,9 +43,13 @@ def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
 def run_on_threads(
     job: Job, blocks: Iterator[range], threads: int, receive: Receiver, report: Callable[[float], None]
 ) -> None:
-    shared, lock, failures = job.new_run(), threading.Lock(), []
-    runs = [replace(shared, progress=np.zeros(1)) for _ in range(threads)]
-    finished, idle = [0] * threads, threading.Semaphore(0)
+    """The calling thread is the first of them, and the one that reports progress."""
+    shared, lock, finished = job.new_run(), threading.Lock(), [0] * threads
+
+    def tell() -> None:
+        report(sum(finished) + sum(run.progress[0] for run in runs))
+
+    runs = [replace(shared, on_poll=tell), *(replace(shared, progress=np.zeros(1)) for _ in range(1, threads))]
 
     def work(index: int) -> None:
         try:
@@ -50,25 +61,25 @@ def run_on_threads(
                 receive(block, job.part(block).compute(runs[index]))
                 runs[index].progress[0] = 0
                 finished[index] += len(block)
+                runs[index].on_poll()
         except CancelledError:
             pass
         except BaseException as error:
-            failures.append(error)
+            shared.raised.append(error)
             shared.cancelled[0] = 1
-        finally:
-            idle.release()
 
-    workers = [threading.Thread(target=work, args=(index,), name="otdgen") for index in range(threads)]
+    helpers = [threading.Thread(target=work, args=(index,), name="otdgen") for index in range(1, threads)]
     try:
-        for worker in workers:
-            worker.start()
-        for _ in workers:
-            while not idle.acquire(timeout=0.1):
-                report(sum(finished) + sum(run.progress[0] for run in runs))
+        for helper in helpers:
+            helper.start()
+        work(0)
+        for helper in helpers:
+            while helper.is_alive():
+                helper.join(0.1)
+                tell()
     finally:
         shared.cancelled[0] = 1
-        for worker in workers:
-            if worker.is_alive():
-                worker.join()
-    if failures:
-        raise failures[0]
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()
+    if shared.raised:
+        raise shared.raised[0]

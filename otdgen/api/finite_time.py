@@ -1,9 +1,9 @@
 """Finite-time Lyapunov exponents: `ftle`, and `compare` for full against reduced."""
 
-import inspect
 import os
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def ftle(
 
 def _prepare(options: Mapping[str, Any]) -> tuple[Job, Execution]:
     """From all the arguments of `ftle`."""
-    integrator = Integrator.checked(*(options[name] for name in inspect.signature(Integrator).parameters))
+    integrator = Integrator.checked(*(options[field.name] for field in fields(Integrator)))
     execution = Execution(options["threads"], options["progress"], options["client"], options["store"])
     horizons = arguments.horizons(options["T"])
     refine, vectors = arguments.flag(options["refine"], "refine"), arguments.flag(options["vectors"], "vectors")

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ def plan(job: Job, kind: str, options: Mapping[str, Any]) -> Record:
         },
         "rank": job.task.rank,
         **options,
-        **asdict(job.integrator),
+        **vars(job.integrator),
         "start": [x if np.isfinite(x) else None for x in given[0].tolist()] if is_short_grid else None,
         "points": checksum.hexdigest()[:32],
     }

@@ -1,6 +1,8 @@
 """The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
 
 import enum
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +43,8 @@ class Run:
     form: Form = Form.TANGENTS
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
+    on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
+    raised: list[BaseException] = field(default_factory=list)  # by a signal handler, or in any thread of the run
 
     def check(self) -> None:
         if self.cancelled[0]:
@@ -71,10 +75,16 @@ class Outcome:
     schedule: np.ndarray | None  # (count, capacity, 3): the first of these
 
 
-def load(lanes: int) -> Any:
+@functools.cache
+def _source() -> modules.Source:
     folder = ROOT / "engine"
-    parts = modules.files_digest(folder, r"\.(pxi|h)$")
-    return modules.load(modules.Source("engine", f"{(folder / 'engine.pyx').read_text()}# {parts}\n", 8), lanes)
+    # The digest of the included files brings them into the cache key.
+    text = (folder / "engine.pyx").read_text() + "# " + modules.files_digest(folder, r"\.(pxi|h)$") + "\n"
+    return modules.Source("engine", text, seconds=10)
+
+
+def load(lanes: int) -> Any:
+    return modules.load(_source(), lanes)
 
 
 def _doubles(array: np.ndarray) -> np.ndarray:

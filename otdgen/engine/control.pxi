@@ -34,7 +34,7 @@ cdef vec first_step(Workspace w, vec horizon) noexcept nogil:
     cdef Py_ssize_t i, rows = w.rows
     cdef vec* slope = w.slope[0]
     cdef vec t = splat(w.t0) + w.direction * margin(w, splat(0), horizon), rate = splat(0), change
-    w.kernel.variational(w.shape, w.p, &t, w.y, slope, w.L, w.tile)
+    evaluate(w, t, w.y, slope, w.tile)
     for i in range(rows):
         change = slope[i] / (absolute(w.y[i]) + max(w.atol / w.rtol, 1e-300))
         rate += at_most(change * change, splat(1e200)) + 0.0 * slope[i]
@@ -67,7 +67,7 @@ cdef Status why_no_step(Workspace w, Py_ssize_t point, int lane, double elapsed,
         start = max(start, fabs(w.points[point * w.n + i]))
     if not w.adaptive and isfinite(error):
         return STEP_TOO_LARGE
-    w.kernel.variational(w.shape, w.p, &t, w.y, w.slope[0], w.L, 0)
+    evaluate(w, t, w.y, w.slope[0], 0)
     if now > 1e4 * (1 + start) or (now > 2 * start and largest(w, w.slope[0], lane) * elapsed > 1e10 * now):
         return BLOW_UP
     return STEP_TOO_SMALL if isfinite(error) else NOT_FINITE
@@ -80,7 +80,7 @@ cdef bint looks_stiff(Workspace w, int lane, double elapsed, double remaining, d
     cdef vec t = splat(w.t0 + w.direction * elapsed)
     if not w.adaptive or h >= w.max_step or remaining + elapsed < 1e4 * h:
         return False
-    w.kernel.variational(w.shape, w.p, &t, w.y, w.slope[0], w.L, 0)
+    evaluate(w, t, w.y, w.slope[0], 0)
     for i in range(w.n):
         change = max(change, fabs(entry(w.slope[0], i, lane, w.along)[0]))
     return h * change < 0.01 * (typical + largest(w, w.y, lane))

@@ -11,6 +11,7 @@ from libc.string cimport memcpy, memset
 from lanes cimport *
 
 include "workspace.pxi"
+include "interrupts.pxi"
 include "stepper.pxi"
 include "factors.pxi"
 include "svd.pxi"

@@ -37,7 +37,7 @@ cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) n
     for i in range(k):
         lost[i] = splat(0)
     for i in range(k):
-        if is_set(w.cancelled):
+        if must_stop(w):
             break
         q = Q + i * rows
         square = dot(q, q, rows, along)
@@ -75,17 +75,17 @@ cdef inline void after_step(Workspace w, mask accepted) noexcept nogil:
     cdef vec collapse, longer, shorter
     cdef mask due
     # With many columns it costs several steps, so they may collapse further.
-    cdef double allowed = 100 if w.k <= 16 else 1e4
-    w.waited += keep(accepted, splat(1))
-    due = accepted & less_equal(w.interval, w.waited)
+    cdef double allowed = 1e3 if w.k <= 16 else 1e5
+    w.waited[0] += keep(accepted, splat(1))
+    due = accepted & less_equal(w.interval[0], w.waited[0])
     if not lane_bits(due):
         return
     if w.form == MODES_AND_PHI:
         fold_phi(w, due)
     collapse = orthonormalise(w, w.y + w.rows, &w.factors, due)
-    w.waited = keep(~due, w.waited)
+    w.waited[0] = keep(~due, w.waited[0])
     if w.form == TANGENTS:
-        longer = at_most(2.0 * w.interval, splat(8 if w.k <= 16 else 16))
-        shorter = select(less(collapse, splat(100 * allowed)), ceiling(0.5 * w.interval), splat(1))
-        w.interval = select(due & less(collapse * collapse, splat(allowed)), longer, w.interval)
-        w.interval = select(due & less(splat(allowed), collapse), shorter, w.interval)
+        longer = at_most(2.0 * w.interval[0], splat(8 if w.k <= 16 else 16))
+        shorter = select(less(collapse, splat(100 * allowed)), ceiling(0.5 * w.interval[0]), splat(1))
+        w.interval[0] = select(due & less(collapse * collapse, splat(allowed)), longer, w.interval[0])
+        w.interval[0] = select(due & less(splat(allowed), collapse), shorter, w.interval[0])

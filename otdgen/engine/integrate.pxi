@@ -29,7 +29,7 @@ cdef void choose_first_steps(Workspace w, Course* course) noexcept nogil:
     cdef Py_ssize_t i, first = 0
     cdef int lane, lanes
     cdef vec h
-    while first < w.count and not is_set(w.cancelled):
+    while first < w.count and not must_stop(w):
         lanes = min(w.width, w.count - first)
         for lane in range(lanes):
             load_point(w, first + lane, lane)
@@ -114,7 +114,7 @@ cdef void run_course(Workspace w, Course* course) noexcept nogil:
     memset(&lanes, 0, sizeof(lanes))
     for lane in range(w.width):
         refill(w, course, &lanes, lane)
-    while lane_bits(less(zero, lanes.busy)) and not is_set(w.cancelled):
+    while lane_bits(less(zero, lanes.busy)) and not must_stop(w):
         busy = less(zero, lanes.busy)
         inset = margin(w, lanes.elapsed, lanes.h)
         stop = next_stop(w, lanes.elapsed + 2.0 * inset, lanes.goal) if w.kernel.switches else lanes.goal

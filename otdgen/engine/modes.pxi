@@ -31,7 +31,7 @@ cdef void dense_modes(Workspace w, vec* S, vec* identity, double* out, int lanes
     square += dot(S, S, n * n, False)
     for i in range(n):
         S[i * n + i] += 1.25 * sqrt(square)
-    make_orthogonal(w, S, n, n, NULL, NULL, 2e-15)
+    make_orthogonal(w, S, n, n, NULL, NULL)
     for i in range(n):
         squares[i] = dot(S + i * n, S + i * n, n, False)
         scale(S + i * n, splat(1) / sqrt(squares[i]), n)
@@ -128,7 +128,7 @@ cdef mask next_mode(Workspace w, const Lanczos* z, vec* modes, Py_ssize_t found)
     cdef vec* mode = modes + found * rows
     cdef mask searching = every_lane(), converged = ~every_lane(), due, good
     lanczos_step(w, z, 0, modes, found)
-    while lane_bits(searching) and not is_set(w.cancelled):
+    while lane_bits(searching) and not must_stop(w):
         m += 1
         lanczos_step(w, z, m, modes, found)
         z.kept[m - 1] = splat(0)
@@ -146,7 +146,7 @@ cdef mask next_mode(Workspace w, const Lanczos* z, vec* modes, Py_ssize_t found)
             check_at = min(m + max(8, m // 6), MOST_ITERATIONS)
     memset(mode, 0, rows * sizeof(vec))
     for i in range(m):
-        if is_set(w.cancelled):
+        if must_stop(w):
             break
         subtract(mode, -z.kept[i], z.basis + i * rows if m < z.capacity else lanczos_step(w, z, i, modes, found), rows)
     deflate(w, mode, modes, found)
@@ -161,13 +161,12 @@ def leading_modes(run, batch, modes, status):
     cdef bint dense = not w.along and w.n <= LARGEST_DENSE
     cdef Py_ssize_t i, first = 0, n = w.n, k = w.k, rows = w.rows
     cdef (vec*) state = w.take(2 * rows), found = w.take(n * n if dense else k * rows), identity = NULL
-    cdef vec t = splat(w.t0)
     cdef mask converged
     cdef Lanczos z
     cdef int lane, lanes
     w.L = w.take(w.shape.entries)
     if dense:
-        identity, w.order = w.take(n * n + n), <Py_ssize_t*> w.take(n)
+        identity, w.scratch, w.order = w.take(n * n + n), w.take(5 * n), <Py_ssize_t*> w.take(n)
         for i in range(n):
             identity[i * n + i] = splat(1)
     else:
@@ -176,14 +175,13 @@ def leading_modes(run, batch, modes, status):
         z.capacity = max(3, min(BASIS_VECTORS // rows, 4 * n))
         z.basis, z.spare = w.take(z.capacity * rows), w.take(rows)
     with nogil:
-        while first < w.count and not is_set(w.cancelled):
+        while first < w.count and not must_stop(w):
             lanes = min(w.width, w.count - first)
             for lane in range(w.width):
                 load_parameters(w, first + min(lane, lanes - 1), lane)
                 load_column(w, state, w.points + (first + min(lane, lanes - 1)) * n, lane)
             # A switch at t0 has already acted.
-            t = splat(w.t0) + w.direction * margin(w, splat(0), splat(1e-290))
-            w.kernel.variational(w.shape, w.p, &t, state, state + rows, w.L, 0)
+            evaluate(w, w.t0 + w.direction * margin(w, splat(0), splat(1e-290)), state, state + rows, 0)
             if dense:
                 dense_modes(w, found, identity, out + first * k * n, lanes)
             else:

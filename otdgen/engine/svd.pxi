@@ -3,54 +3,84 @@
 cdef enum:
     MOST_SWEEPS = 60
 
+# Convergence is quadratic, so a sweep that meets no squared cosine above this is the last.
+cdef double SETTLED = 1e-18
 
-cdef inline void rotate(vec* a, vec* b, Py_ssize_t size, vec cosine, vec into_a, vec into_b) noexcept nogil:
+
+cdef inline void rotate(vec* a, vec* b, Py_ssize_t size, vec cosine, vec sine) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(size):
-        a[i], b[i] = cosine * a[i] + into_a * b[i], cosine * b[i] - into_b * a[i]
+        a[i], b[i] = cosine * a[i] + sine * b[i], cosine * b[i] - sine * a[i]
 
 
-cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power, vec* Q, double tolerance) noexcept nogil:
-    """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them."""
-    cdef Py_ssize_t i, j, m, diagonal
-    cdef (vec*) a, b
-    cdef vec aa, bb, ab, weight_a, weight_b, gap, turn, tangent, cosine, excess
-    cdef mask skew
-    cdef bint along = w.along, rotated = True
+ctypedef struct Rotation:
+    vec overlap, cosine, sine, into_a, into_b
+
+
+cdef inline void plan_rotation(Rotation* rotation, vec* aa, vec* bb, vec excess) noexcept nogil:
+    """For rows a and b 2^excess, from the products of a and b. Their squares are updated."""
+    # The scales relative to the larger. Beyond 2^-200 the smaller no longer matters to it.
+    cdef vec weight_a = power_of_two(at_least(at_most(-excess, splat(0)), splat(-200)))
+    cdef vec weight_b = power_of_two(at_least(at_most(excess, splat(0)), splat(-200)))
+    cdef vec ab = rotation.overlap, both = weight_a * weight_b
+    cdef vec gap = weight_a * weight_a * aa[0] - weight_b * weight_b * bb[0], coupling = 2.0 * both * ab
+    cdef vec turn = keep(~equal(ab, splat(0)), 2.0 * ab / (gap + copysign(sqrt(gap * gap + coupling * coupling), gap)))
+    cdef vec tangent = turn * both, cosine = splat(1) / sqrt(1.0 + tangent * tangent)
+    rotation.cosine, rotation.sine = cosine, tangent * cosine
+    rotation.into_a, rotation.into_b = turn * weight_b * weight_b * cosine, turn * weight_a * weight_a * cosine
+
+
+cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* rotation, vec* aa, vec* bb, bint along) noexcept nogil:
+    """The squares are summed afresh, since an update would cancel for nearly parallel rows."""
+    cdef Py_ssize_t i
+    cdef vec cosine = rotation.cosine, into_a = rotation.into_a, into_b = rotation.into_b
+    cdef vec x, y, xx = splat(0), yy = splat(0)
+    for i in range(size):
+        x, y = cosine * a[i] + into_a * b[i], cosine * b[i] - into_b * a[i]
+        a[i], b[i] = x, y
+        xx += x * x
+        yy += y * y
+    aa[0], bb[0] = total(xx, along), total(yy, along)
+
+
+cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power, vec* Q) noexcept nogil:
+    """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them.
+
+    The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
+    square roots and divisions overlap.
+    """
+    cdef Py_ssize_t i, j, first, last, group
+    cdef vec* squares = w.scratch
+    cdef Rotation* plans = <Rotation*> (w.scratch + count)
+    cdef vec overlap, product
+    cdef mask working = every_lane(), skew, far
+    cdef bint along = w.along
+    for i in range(count):
+        squares[i] = dot(R + i * size, R + i * size, size, along)
     for _ in range(MOST_SWEEPS):
-        if not rotated:
-            return
-        rotated = False
-        # The usual cyclic order, regrouped so that consecutive rotations share no row and can overlap.
-        for diagonal in range(1, 2 * count - 2):
-            if is_set(w.cancelled):
+        far = ~every_lane()
+        for group in range(1, 2 * count - 2):
+            if must_stop(w):
                 return
-            for i in range(max(0, diagonal - count + 1), (diagonal + 1) // 2):
-                j = diagonal - i
-                a, b = R + i * size, R + j * size
-                aa = bb = ab = splat(0)
-                for m in range(size):
-                    aa += a[m] * a[m]
-                    bb += b[m] * b[m]
-                    ab += a[m] * b[m]
-                aa, bb, ab = total(aa, along), total(bb, along), total(ab, along)
-                skew = less((tolerance * tolerance) * aa * bb, ab * ab)
-                if not lane_bits(skew):
-                    continue
-                rotated = True
-                # The scales relative to the larger. Beyond 2^-200 the smaller no longer matters to it.
-                excess = splat(0) if power == NULL else power[j] - power[i]
-                weight_a = power_of_two(at_least(at_most(-excess, splat(0)), splat(-200)))
-                weight_b = power_of_two(at_least(at_most(excess, splat(0)), splat(-200)))
-                gap = weight_a * weight_a * aa - weight_b * weight_b * bb
-                tangent = 2.0 * weight_a * weight_b * ab
-                turn = keep(skew, 2.0 * ab / (gap + copysign(sqrt(gap * gap + tangent * tangent), gap)))
-                tangent = turn * weight_a * weight_b
-                cosine = splat(1) / sqrt(1.0 + tangent * tangent)
-                turn *= cosine
-                rotate(a, b, size, cosine, turn * weight_b * weight_b, turn * weight_a * weight_a)
-                if Q != NULL:
-                    rotate(Q + i * w.rows, Q + j * w.rows, w.rows, cosine, tangent * cosine, tangent * cosine)
+            first, last = max(0, group - count + 1), (group + 1) // 2
+            for i in range(first, last):
+                j = group - i
+                overlap, product = dot(R + i * size, R + j * size, size, along), squares[i] * squares[j]
+                skew = working & less(1e-30 * product, overlap * overlap)
+                far |= skew & less(SETTLED * product, overlap * overlap)
+                plans[i - first].overlap = keep(skew, overlap)
+            for i in range(first, last):
+                j = group - i
+                plan_rotation(plans + i - first, squares + i, squares + j, splat(0) if power == NULL else power[j] - power[i])
+            for i in range(first, last):
+                j = group - i
+                if lane_bits(~equal(plans[i - first].overlap, splat(0))):
+                    rotate_rows(R + i * size, R + j * size, size, plans + i - first, squares + i, squares + j, along)
+                    if Q != NULL:
+                        rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plans[i - first].cosine, plans[i - first].sine)
+        working = far
+        if not lane_bits(working):
+            return
 
 
 cdef void sort_descending(Py_ssize_t* order, const vec* values, Py_ssize_t count, int lane) noexcept nogil:
@@ -75,7 +105,7 @@ cdef void decompose_waiting(Workspace w) noexcept nogil:
     orthonormalise(w, w.waiting_Q, factors, every_lane())
     for i in range(k):
         scale(R + i * k_rows, factors.mantissa[i], k_rows)
-    make_orthogonal(w, R, k, k_rows, factors.exponent, w.waiting_Q if w.left != NULL else NULL, 1e-13)
+    make_orthogonal(w, R, k, k_rows, factors.exponent, w.waiting_Q if w.left != NULL else NULL)
     for i in range(k):
         square = dot(R + i * k_rows, R + i * k_rows, k_rows, w.along)
         logs[i] = 0.5 * log(square)

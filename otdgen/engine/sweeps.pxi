@@ -35,7 +35,7 @@ cdef vec sweep_forward(Workspace w, const Replay* replay, Py_ssize_t steps) noex
     cdef mask moving
     cdef vec worst = splat(0)
     for index in range(steps):
-        if is_set(w.cancelled):
+        if must_stop(w):
             break
         moving = read_step(w, replay, index, &step)
         worst = maximum(worst, keep(moving, attempt(w, &step, w.y, w.trial, w.k)))
@@ -80,13 +80,13 @@ cdef void sweep_backward(Workspace w, const Replay* replay, Py_ssize_t end, vec*
     cdef mask moving
     memcpy(states, w.y, rows * sizeof(vec))
     indices[0] = 0
-    while end > 0 and not is_set(w.cancelled):
+    while end > 0 and not must_stop(w):
         index, state = indices[top], states + top * rows
         if index == end - 1:
             moving = read_step(w, replay, index, &step)
             attempt(w, &step, state, w.trial, 0)
             i = 0
-            while i < w.k and not is_set(w.cancelled):
+            while i < w.k and not must_stop(w):
                 step_back(w, &step, moving, w.y + (1 + i) * rows, min(w.tile, w.k - i))
                 i += w.tile
             after_step(w, moving)
@@ -96,7 +96,7 @@ cdef void sweep_backward(Workspace w, const Replay* replay, Py_ssize_t end, vec*
         top += 1
         indices[top] = target
         memcpy(state + rows, state, rows * sizeof(vec))
-        while index < target and not is_set(w.cancelled):
+        while index < target and not must_stop(w):
             moving = read_step(w, replay, index, &step)
             attempt(w, &step, state + rows, w.trial, 0)
             for i in range(rows):
@@ -119,9 +119,9 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
     replay.owners, replay.capacity, replay.first = <const int64_t*> address(owners), recording.schedule.shape[1], 0
     if adjoint:
         slots = max(min(CHECKPOINT_VECTORS // w.rows, replay.capacity), recording.schedule.shape[1].bit_length() + 2)
-        states, indices = w.take(slots * w.rows), <Py_ssize_t*> w.take(slots)
+        states, indices = w.take(slots * w.rows + OVERRUN), <Py_ssize_t*> w.take(slots)
     with nogil:
-        while replay.first < w.count and not is_set(w.cancelled):
+        while replay.first < w.count and not must_stop(w):
             replay.lanes, steps = min(w.width, w.count - replay.first), 0
             for lane in range(replay.lanes):
                 load_point(w, replay.first + lane, lane)

@@ -34,3 +34,4 @@ static const double DOP853_B3[12] = {31.0 / 127, 0, 0, 0, 0, 0, 0, 0, 12675.0 / 
 
 static const double RK4_A[12][12] = {{0}, {0.5}, {0, 0.5}, {0, 0, 1}};
 static const double RK4_B[12] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
+static const double RK4_C[12] = {0, 0.5, 0.5, 1};

@@ -1,11 +1,5 @@
 # The settings and buffers of one call.
 
-cdef extern from *:
-    """
-    #define otd_is_set(flag) (*(volatile const int64_t *)(flag) != 0)
-    """
-    bint is_set "otd_is_set"(const int64_t*) nogil
-
 cdef extern from "math.h" nogil:
     bint isfinite(double)
     double fabs(double)
@@ -20,7 +14,8 @@ cdef enum:
     STAGES = 12
     # The stages of this many vectors fit the first-level cache.
     TILE = 256 // LANES
-    MOST_BLOCKS = 16
+    OVERRUN = 5  # see stage_sums.h
+    MOST_BLOCKS = 20
 
 # The gradient so far is Q diag(mantissa 2^exponent) R. Q is the columns that are being integrated, and R stays
 # well conditioned, so nothing overflows and the small singular values keep their digits.
@@ -41,8 +36,11 @@ cdef class Workspace:
     cdef Py_ssize_t n, rows, k, k_rows  # k columns of n numbers in `rows` vectors; a row of R takes k_rows
     cdef Py_ssize_t size, tile
     cdef double rtol, atol, t0, direction, max_step, max_steps
-    cdef const int64_t* cancelled
+    cdef object run
+    cdef int64_t* cancelled
     cdef double* progress
+    cdef Py_ssize_t work  # since the clock was last read
+    cdef double polled_at
 
     cdef Py_ssize_t count, varied
     cdef const double* points
@@ -51,15 +49,17 @@ cdef class Workspace:
     cdef const double* varied_values
 
     cdef vec* p
+    cdef vec* t  # an instant for each stage
     cdef vec* y  # the state, the columns and perhaps Phi
     cdef vec* trial
     cdef vec* stage
     cdef vec* slope[STAGES]
+    cdef vec* forward_slope[STAGES]  # the last two reuse the room of two that DOP853 no longer needs
     cdef vec* L
     cdef Py_ssize_t L_stride  # between stages; 0 if each may overwrite the last
     cdef Factors factors
-    cdef vec* scratch
-    cdef vec interval, waited  # in steps: between orthonormalisations, and since the last
+    cdef vec* scratch  # 5 k vectors
+    cdef (vec*) interval, waited  # in steps: between orthonormalisations, and since the last
 
     # Finished trajectories wait here until they fill a vec, so that the SVD is vector code too.
     cdef vec* waiting_Q
@@ -89,12 +89,13 @@ cdef class Workspace:
         self.n, self.rows, self.k, self.k_rows = self.shape.n, self.shape.rows, k, column_size(k, self.along)
         self.rtol, self.atol, self.t0, self.direction = run.rtol, run.atol, run.t0, run.direction
         self.max_step, self.max_steps = run.max_step, run.max_steps
-        self.cancelled, self.progress = <const int64_t*> address(run.cancelled), <double*> address(run.progress)
+        self.cancelled, self.progress = <int64_t*> address(run.cancelled), <double*> address(run.progress)
+        self.run, self.polled_at = run, 0
         self.count, self.points = len(batch.points), <const double*> address(batch.points)
         self.columns = <const double*> address(columns)
         self.varied, self.varied_slots = len(batch.varied_slots), <const int64_t*> address(batch.varied_slots)
         self.varied_values = <const double*> address(batch.varied_values)
-        self.p = self.take(self.kernel.slots)
+        self.p, self.t = self.take(self.kernel.slots), self.take(STAGES * self.kernel.time_slots)
         for i in range(self.kernel.parameters):
             self.p[i] = splat(scalars[i])
         self.kernel.prepare(self.p)
@@ -124,14 +125,16 @@ cdef class Workspace:
         self.L_stride = self.shape.entries if self.tile < k or adjoint else 0
         self.L = self.take(self.shape.entries + (STAGES - 1) * self.L_stride)
         self.size = (1 + k) * rows + square
-        self.y, self.trial = self.take(self.size), self.take(self.size)
+        self.y, self.trial = self.take(self.size + OVERRUN), self.take(self.size + OVERRUN)
         # An odd number of cache lines, or the stages would fight for the same sets.
-        stride = line * (((1 + self.tile) * rows + square + k) // line + 1 | 1)
+        stride = line * (((1 + self.tile) * rows + square + k + OVERRUN) // line + 1 | 1)
         self.stage = self.take((1 + STAGES) * stride)
         for i in range(STAGES):
             self.slope[i] = self.stage + (1 + i) * stride
+            self.forward_slope[i] = self.slope[i if i < 10 else i - 9]
         self.factors, self.waiting_factors = self.take_factors(), self.take_factors()
-        self.waiting_Q, self.scratch = self.take(k * rows), self.take(k)
+        self.waiting_Q, self.scratch = self.take(k * rows), self.take(5 * k)
+        self.interval, self.waited = self.take(1), self.take(1)
         self.order = <Py_ssize_t*> self.take(k)
         self.outputs, self.status = outcome.logs.shape[1], <signed char*> address(outcome.status)
         self.logs = <double*> address(outcome.logs)
@@ -145,6 +148,12 @@ cdef inline double get(const vec* number, int lane) noexcept nogil:
 
 cdef inline mask every_lane() noexcept nogil:
     return equal(splat(0), splat(0))
+
+
+cdef void evaluate(Workspace w, vec time, const vec* y, vec* dy, Py_ssize_t columns) noexcept nogil:
+    w.t[0] = time
+    w.kernel.clock(w.p, w.t, 1)
+    w.kernel.variational(w.shape, w.p, w.t, y, dy, w.L, columns)
 
 
 cdef inline void load_column(Workspace w, vec* column, const double* source, int lane) noexcept nogil:
@@ -211,5 +220,5 @@ cdef void load_point(Workspace w, Py_ssize_t point, int lane) noexcept nogil:
     for i in range(k):
         set_lane(w.factors.mantissa + i, lane, w.along, 1)
         set_lane(w.factors.exponent + i, lane, w.along, 0)
-    set_lane(&w.interval, lane, w.along, 2 if w.form == TANGENTS else 1)
-    set_lane(&w.waited, lane, w.along, 0)
+    set_lane(w.interval, lane, w.along, 4 if w.form == TANGENTS else 1)
+    set_lane(w.waited, lane, w.along, 0)

@@ -1,6 +1,7 @@
 """The code of one block: f with the Jacobian's entries, and the products with L and with its transpose."""
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -22,10 +23,12 @@ class Kernel:
     """The printed block, with how far each site moves through the tables `at` and `site` and through L."""
 
     columns: int
+    indexed: int  # the columns that point into the state
     constants: int
     entries: int
     flow: Code
     jvp: Code
+    consecutive_jvp: Code | None  # for a chunk in which nothing is scattered
     vjp: Sequence[Code]
     jacobian: Code
 
@@ -79,10 +82,12 @@ class KernelWriter:
         )
         return Kernel(
             columns=rows + len(inputs) + len(block.gathered),
+            indexed=rows + len(inputs),
             constants=len(block.constants),
             entries=len(stored),
             flow=self._code(flow, sources),
             jvp=self._product(by_row, block.accumulates),
+            consecutive_jvp=self._consecutive(by_row) if self.looped and not block.accumulates else None,
             vjp=[self._product(lines, self.looped) for lines in passes],
             jacobian=self._code([(dense.format(*place), node, "") for place, node in matrix.items()], {}),
         )
@@ -124,6 +129,11 @@ class KernelWriter:
                 (self._store("out", target, accumulate), functools.reduce(graph.add, terms, graph.zero), "")
             )
         return self._code(statements, {node: self._read("v", index) for index, node in sorted(vectors.items())})
+
+    def _consecutive(self, lines: dict[int, dict[int, Node]]) -> Code:
+        code = self._product(lines, accumulate=False)
+        direct = [re.sub(r"at\[(\d+)\], scattered", r"at\1", line) for line in code.lines]
+        return replace(code, lines=[line.replace("fetch(", "load(").replace("put(", "store(") for line in direct])
 
     def _read(self, array: str, index: int) -> str:
         return f"fetch({array}, at[{index}], scattered)" if self.looped else f"{array}[{index}]"

@@ -11,6 +11,7 @@ from otdgen.declare import expressions
 from otdgen.declare.expressions import COMPARISONS, JUMPS, KINKS, mentions, text, walk
 from otdgen.declare.system import System
 from otdgen.generate.blocks import Block, lattice_blocks
+from otdgen.generate.graph import Trait
 from otdgen.generate.kernels import KernelWriter
 from otdgen.generate.lower import Lowering
 from otdgen.generate.switches import switching_times
@@ -45,6 +46,9 @@ def _context(system: System) -> dict[str, Any]:
     kernels = [writer.kernel(block, one_sided) for block in blocks]
     start_code = [(block, writer.values(block)) for block in starts]
 
+    timed = [(f"t[{slot}] = {{}}", node, "") for node, slot in writer.printer.timed.items()]
+    clock = writer.printer.code(timed, hoist=Trait(0))
+
     lower = Lowering(writer.graph, writer.shared)
     in_time = {lower(switch): switch for switch in switches if switch not in in_state}
     families, unsolved = switching_times(writer.graph, list(in_time))
@@ -74,7 +78,9 @@ def _context(system: System) -> dict[str, Any]:
         "parameters": len(scalars),
         "slots": len(scalars) + len(derived),
         "switches": len(families),
-        "prepare": writer.printer.code(prepare, hoist=False),
+        "prepare": writer.printer.code(prepare, hoist=None),
+        "clock": clock,
+        "time_slots": 1 + len(timed),
         "kernels": kernels,
         "starts": start_code,
         "description": _as_literal(description),

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from otdgen.generate.graph import Node
+from otdgen.generate.graph import Node, Trait
 
 _INFIX = {"or": ("|", 1), "xor": ("^", 2), "and": ("&", 3), "add": ("+", 4), "sub": ("-", 4), "mul": ("*", 5)}
 _INFIX["div"] = ("/", 5)
@@ -26,26 +26,39 @@ class Code:
 
 
 class Printer:
-    """Prints the functions of one module. What depends on the parameters alone is read from a slot of p."""
+    """Prints the functions of one module.
+
+    What depends on the parameters alone is read from a slot of p, and what depends on the time too from one of t.
+    """
 
     def __init__(self, parameters: int) -> None:
         self._parameters = parameters
         self.hoisted: dict[Node, int] = {}
+        self.timed: dict[Node, int] = {}
 
     @property
     def slots(self) -> int:
         return self._parameters + len(self.hoisted)
 
-    def code(self, statements: Sequence[tuple[str, Node, str]], hoist: bool = True) -> Code:
-        """Each statement is a line with {} for the node, then the node, then a comment."""
+    def code(self, statements: Sequence[tuple[str, Node, str]], hoist: Trait | None = Trait.TIME) -> Code:
+        """Each statement is a line with {} for the node, then the node, then a comment.
+
+        Nodes that vary with no more than `hoist` are left to an earlier function.
+        """
         code = Code()
         names: dict[Node, tuple[str, int]] = {}
         uses: Counter[Node] = Counter(node for _, node, _ in statements)
         pending = list(uses)
         while pending:
             node = pending.pop()
-            if hoist and not node.varies and node.args and node.op not in (*_MASKS, "neg"):
-                names[node] = (f"p[{self.hoisted.setdefault(node, self.slots)}]", _ATOM)
+            varies = node.traits & Trait.VARYING
+            if hoist is not None and varies in hoist and node.args and node.op not in (*_MASKS, "neg"):
+                slot = (
+                    self.timed.setdefault(node, 1 + len(self.timed))
+                    if varies
+                    else self.hoisted.setdefault(node, self.slots)
+                )
+                names[node] = (f"{'t' if varies else 'p'}[{slot}]", _ATOM)
                 continue
             pending += [argument for argument in dict.fromkeys(node.args) if argument not in uses]
             uses.update(node.args)

@@ -16,7 +16,7 @@ from otdgen.package import ROOT, TEMPLATES
 from otdgen.toolchain import cache
 from otdgen.toolchain.compiler import BINARY, compile_module, find_compiler
 
-_loaded: dict[tuple[str, Path], "CompiledModule"] = {}
+_loaded: dict[tuple[object, ...], "CompiledModule"] = {}
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def import_file(name: str, path: Path) -> Any:
 
 def load(source: Source, lanes: int | None = None) -> CompiledModule:
     # By path, under a key of the content: an extension cannot be reloaded.
-    key = (_key(source, lanes), cache.root())
+    key = (source, lanes, *map(os.environ.get, ("CC", "CFLAGS", "OTDGEN_CACHE")))
     if key not in _loaded:
         module = import_file(module_name(source.name), binary(source, lanes))
         module.__class__, module._source = CompiledModule, source
