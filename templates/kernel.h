@@ -24,9 +24,9 @@ typedef void (*Product)(const Shape *, const vec *p, const vec *L, const vec *V,
 
 /* p has `slots` vectors: the parameters, what prepare() derives from them, and last an (offset, period) pair for
    each of the `switches` families of switching times. An instant t has `time_slots`: the time, and what clock()
-   derives from it. */
+   derives from it. `kinks` is set if the Jacobian may jump with the state. */
 typedef struct {
-    int64_t along, parameters, slots, switches, time_slots;
+    int64_t along, kinks, parameters, slots, switches, time_slots;
     void (*prepare)(vec *p);
     void (*clock)(const vec *p, vec *t, ptrdiff_t instants);
     RightHandSide variational, otd, reduced;

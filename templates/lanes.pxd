@@ -85,7 +85,7 @@ cdef extern from "kernel.h" nogil:
     ctypedef void (*Product)(const Shape*, const vec*, const vec*, const vec*, vec*, Py_ssize_t) noexcept nogil
 
     ctypedef struct Kernel:
-        int64_t along, parameters, slots, switches, time_slots
+        int64_t along, kinks, parameters, slots, switches, time_slots
         void (*prepare)(vec*) noexcept nogil
         void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced

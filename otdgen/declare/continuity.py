@@ -81,6 +81,10 @@ def _side(switch: sp.Basic, point: Point) -> Any:
     return first > 0
 
 
+class _EdgeError(Exception):
+    """The equation is defined on one side of the switch at most."""
+
+
 class _Probe:
     """Searches one equation for jumps."""
 
@@ -91,10 +95,13 @@ class _Probe:
 
     def jumps(self, switch: sp.Basic, vary_parameters: bool) -> bool | None:
         """None if no crossing of the switch was found."""
-        crossings = 0
+        crossings = edges = 0
         for scale in _SCALES:
             try:
                 verdict = self._jumps_between(switch, *self._two_points(scale, vary_parameters))
+            except _EdgeError:
+                edges += 1
+                continue
             except ArithmeticError:
                 continue
             if verdict:
@@ -102,7 +109,7 @@ class _Probe:
             crossings += verdict is not None
             if crossings == _CROSSINGS:
                 break
-        return False if crossings else None
+        return False if crossings or edges else None
 
     def _two_points(self, scale: float, vary_parameters: bool) -> tuple[Point, Point]:
         # Many models are defined for positive states alone.
@@ -141,7 +148,10 @@ class _Probe:
             return abs(mpmath.fsum(after) - mpmath.fsum(before)), max(map(abs, before + after))
 
         # Across a jump the gap stays as the points close in. Across a root it shrinks, and across a pole it grows.
-        (near, magnitude), (far, _) = gap(1e-18), gap(1e-12)
+        try:
+            (near, magnitude), (far, _) = gap(1e-18), gap(1e-12)
+        except ArithmeticError:
+            raise _EdgeError from None
         return bool(near > _SMALLEST_JUMP * magnitude and 0.9 * far < near < 1.1 * far)
 
 
@@ -157,21 +167,56 @@ def check_continuity(expr: sp.Expr, where: str, is_state: Callable[[str], bool],
             jumps = probe.jumps(switch, vary_parameters=False)
             jumps_elsewhere = not jumps and bool(defaults) and probe.jumps(switch, vary_parameters=True)
         if kind in (sp.atan2, sp.acot):
-            # Most trajectories stay clear of the cut, and only the user knows whether these do.
             if jumps or jumps_elsewhere:
-                warn(f"{where} is not continuous at the branch cut of {label}. A trajectory that crosses the cut "
-                     "gets wrong exponents; the others are right.")  # fmt: skip
+                warn(_cut_warning(where, label))
         elif jumps:
-            raise DeclarationError(
-                f"{where} jumps with the state at {label}. The Jacobian misses the effect of a jump, "
-                f"so the exponents would be wrong. {fix}"
-            )
+            raise DeclarationError(_refusal(where, label, fix))
         elif jumps_elsewhere:
             warn(f"{where} is continuous at {label} for the default parameters, but jumps for others, "
                  f"and the exponents are then wrong. {fix}")  # fmt: skip
         elif jumps is None and not _never_flips(switch):
             warn(f"{where}: cannot decide whether it is continuous at {label}. If it jumps there, "
                  f"the exponents are wrong. {fix}")  # fmt: skip
+
+
+def check_quotients(
+    expr: sp.Expr, nodes: list[sp.Basic], where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]
+) -> None:
+    """A quotient can jump with no switch in sight, as x/Abs(x) and atan(y/x) do."""
+
+    def divisors(within: list[sp.Basic]) -> list[sp.Basic]:
+        return [node.base for node in within if node.is_Pow and node.exp.is_negative]
+
+    def unsigned(node: sp.Basic) -> sp.Basic | None:
+        if node.is_Pow and node.exp.is_Rational and node.exp.q == 2 and node.base.is_Pow and node.base.exp == 2:
+            return node.base.base
+        return node.args[0] if isinstance(node, sp.Abs) else None
+
+    suspects = {node: [inner] for node in nodes if (inner := unsigned(node)) is not None} if divisors(nodes) else {}
+    suspects |= {node: divisors(walk(node)) for node in nodes if isinstance(node, sp.atan | sp.tanh | sp.erf)}
+    for node, surfaces in suspects.items():
+        for surface in (surface for surface in surfaces if mentions(surface, is_state)):
+            with mpmath.workdps(60):
+                if not _Probe(expr, is_state, defaults).jumps(sp.sign(surface, evaluate=False), vary_parameters=False):
+                    continue
+            if unsigned(node) is not None:
+                raise DeclarationError(_refusal(where, text(node, 60), _SMOOTH_FORMS[sp.sign]))
+            warn(_cut_warning(where, text(node, 60)))
+
+
+def _refusal(where: str, label: str, fix: str) -> str:
+    return (
+        f"{where} jumps with the state at {label}. The Jacobian misses the effect of a jump, "
+        f"so the exponents would be wrong. {fix}"
+    )
+
+
+def _cut_warning(where: str, label: str) -> str:
+    # Most trajectories stay clear of a cut, and only the user knows whether these do.
+    return (
+        f"{where} is not continuous at the branch cut of {label}. A trajectory that crosses the cut "
+        "gets wrong exponents; the others are right."
+    )
 
 
 def _never_flips(switch: sp.Basic) -> bool:

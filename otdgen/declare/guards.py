@@ -5,7 +5,9 @@ tangent of the branch beside it.
 """
 
 import functools
+import math
 from collections.abc import Callable
+from fractions import Fraction
 
 import sympy as sp
 
@@ -79,15 +81,32 @@ def _root(surface: sp.Expr, states: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.
     raise _UndecidedError
 
 
+def _exact(expr: sp.Expr) -> sp.Expr:
+    """With the fractions that the floats stand for, because sympy's limits cannot cancel floats."""
+
+    def fraction(number: float) -> sp.Rational:
+        simple = Fraction(number).limit_denominator(10**7)
+        return sp.Rational(simple if math.isclose(simple, number, rel_tol=1e-14) else Fraction(number))
+
+    def absorb(product: sp.Mul) -> sp.Expr:
+        # sympy has turned exp(x + 4.0) into 54.598…*exp(x).
+        factor, rest = product.as_coeff_Mul()
+        shift = fraction(math.log(abs(factor))) if factor.is_Float and isinstance(rest, sp.exp) else None
+        if shift is None or shift.q > 10**5:
+            return product
+        return sp.sign(factor) * sp.exp(rest.args[0].xreplace(fractions) + shift)
+
+    fractions = {number: fraction(float(number)) for number in expr.atoms(sp.Float)}
+    return expr.replace(lambda node: node.is_Mul, absorb).xreplace(fractions)
+
+
 def _tangent(tie: sp.Expr, beside: sp.Expr, root: dict[sp.Symbol, sp.Expr], surface: sp.Expr) -> sp.Expr:
-    # Exact numbers, because sympy's limits cannot cancel floats.
-    exact = functools.partial(sp.nsimplify, rational=True)
     value = tie.subs(root)
     tangent, step = value, sp.Dummy(positive=True)
     for state, position in root.items():
         direction = -1 if surface.diff(state).is_negative else 1
-        ray = exact(beside).subs({**root, state: position + direction * step}, simultaneous=True)
-        ray = sp.factor_terms(exact(ray))
+        ray = _exact(beside).subs({**root, state: position + direction * step}, simultaneous=True)
+        ray = sp.factor_terms(_exact(ray))
         if ray.has(sp.Piecewise):
             raise _UndecidedError
         try:
@@ -95,9 +114,10 @@ def _tangent(tie: sp.Expr, beside: sp.Expr, root: dict[sp.Symbol, sp.Expr], surf
             slope = direction * sp.limit((ray - limit) / step, step, 0)
         except (NotImplementedError, ValueError, TypeError, sp.PoleError) as error:
             raise _UndecidedError from error
-        mismatch = sp.simplify(limit - exact(value))
+        mismatch = sp.simplify(limit - _exact(value))
         if mismatch.is_comparable and abs(mismatch) > 1e-6 * abs(value if value.is_number else 0):
-            raise _JumpError
+            # With floats, rounding may be to blame.
+            raise _UndecidedError if beside.has(sp.Float) else _JumpError
         if not mismatch.is_comparable or slope.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise _UndecidedError
         tangent += slope * (state - position)

@@ -58,7 +58,8 @@ def read_lattice(
             continue
         name, subscripts = name_of(access), [affine(index, where) for index in access.indices]
         used = [[key for key in subscript if key in extents] for subscript in subscripts]
-        _check_own_indices([key for keys in used for key in keys], own, where)
+        indices = [name_of(index) for index in sp.Tuple(*access.indices).atoms(sp.Idx)]
+        _check_own_indices([*indices, *(key for keys in used for key in keys)], own, where)
         sizes.update({key: None for subscript in subscripts for key in subscript if key and key not in extents})
         if name not in fields and name not in arrays:
             if any(len(keys) != 1 for keys in used):

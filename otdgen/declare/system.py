@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from otdgen.declare import expressions
-from otdgen.declare.continuity import check_continuity
+from otdgen.declare.continuity import check_continuity, check_quotients
 from otdgen.declare.expressions import COMPARISONS, COMPLEX_PARTS, JUMPS, VARIABLES, as_expression, name_of, text
 from otdgen.declare.guards import mend_guards
 from otdgen.declare.lattice import Lattice, read_lattice
@@ -108,10 +108,11 @@ class System:
         if any(isinstance(node, (*COMPLEX_PARTS, sp.UnevaluatedExpr)) for node in nodes):
             expr = expr.replace(lambda node: isinstance(node, sp.im), lambda node: sp.S.Zero)
             expr = expr.replace(lambda node: isinstance(node, (*COMPLEX_PARTS, sp.UnevaluatedExpr)), _argument)
-        if any(isinstance(node, JUMPS + COMPARISONS) for node in nodes):
+            nodes = expressions.walk(expr)
+        if has_switches := any(isinstance(node, JUMPS + COMPARISONS) for node in nodes):
             check_continuity(expr, where, self._is_state, self.parameters)
-            expr = mend_guards(expr, where, self._is_state)
-        self._mended.append(expr)
+        check_quotients(expr, nodes, where, self._is_state, self.parameters)
+        self._mended.append(mend_guards(expr, where, self._is_state) if has_switches else expr)
 
     def _check(self, expr: sp.Expr, where: str, state: sp.Basic) -> list[sp.Basic]:
         nodes = expressions.check(expr, where)

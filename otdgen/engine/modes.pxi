@@ -166,7 +166,7 @@ def leading_modes(run, batch, modes, status):
     cdef int lane, lanes
     w.L = w.take(w.shape.entries)
     if dense:
-        identity, w.scratch, w.order = w.take(n * n + n), w.take(5 * n), <Py_ssize_t*> w.take(n)
+        identity, w.scratch, w.order = w.take(n * n + n), w.take(n), <Py_ssize_t*> w.take(n)
         for i in range(n):
             identity[i * n + i] = splat(1)
     else:

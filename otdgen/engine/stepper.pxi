@@ -71,6 +71,24 @@ cdef inline vec error_of(Workspace w, const Tile* tile, vec h, const vec* e5, co
     return worst
 
 
+cdef vec error_of_a_late_kink(Workspace w, const Tile* tile, vec h) noexcept nogil:
+    """The last stage only roughly reaches the end of the step, so no stage sees a kink that lies between the two.
+
+    The error is then the jump in L, times the share of the step that this gap is.
+    """
+    cdef Py_ssize_t i, last = STAGES - 1
+    cdef vec jump = splat(0), gap = splat(0), way = splat(0), change
+    w.kernel.variational(w.shape, w.p, w.t + last * w.kernel.time_slots, tile.new, w.forward_slope[5], w.L_at_end, 0)
+    for i in range(w.shape.entries):
+        change = w.L_at_end[i] - w.L[last * w.L_stride + i]
+        jump += keep(finite(change), change * change)
+    for i in range(w.rows):
+        gap += (tile.new[i] - w.stage[i]) * (tile.new[i] - w.stage[i])
+        way += (tile.new[i] - tile.y[i]) * (tile.new[i] - tile.y[i]) + 1e-16 * tile.y[i] * tile.y[i]
+    change = total(gap, w.along) / (total(way, w.along) + 1e-300)
+    return h * h * total(jump, w.along) * change * (1 / (w.rtol * w.rtol))
+
+
 cdef vec dop853(Workspace w, const Tile* tile, vec h) noexcept nogil:
     cdef Py_ssize_t size = tile.size
     cdef const vec* y = tile.y
@@ -99,8 +117,10 @@ cdef vec dop853(Workspace w, const Tile* tile, vec h) noexcept nogil:
     derivative(w, tile, 10, s, k[10])
     dop853_stage(11, s, y, h, k, size)
     derivative(w, tile, 11, s, k[11])
-    dop853_finish(tile.new, s, k[3], y, h, k, size)
-    return error_of(w, tile, h, s, k[3])
+    dop853_finish(tile.new, k[3], k[4], y, h, k, size)
+    if w.kernel.kinks and tile.has_state and tile.columns:
+        return maximum(error_of(w, tile, h, k[3], k[4]), error_of_a_late_kink(w, tile, h))
+    return error_of(w, tile, h, k[3], k[4])
 
 
 cdef vec rk4(Workspace w, const Tile* tile, vec h) noexcept nogil:

@@ -2,6 +2,7 @@
 
 cdef enum:
     MOST_SWEEPS = 60
+    PAIRS_AT_ONCE = 8
 
 # Convergence is quadratic, so a sweep that meets no squared cosine above this is the last.
 cdef double SETTLED = 1e-18
@@ -17,13 +18,13 @@ ctypedef struct Rotation:
     vec overlap, cosine, sine, into_a, into_b
 
 
-cdef inline void plan_rotation(Rotation* rotation, vec* aa, vec* bb, vec excess) noexcept nogil:
-    """For rows a and b 2^excess, from the products of a and b. Their squares are updated."""
+cdef inline void plan_rotation(Rotation* rotation, vec aa, vec bb, vec excess) noexcept nogil:
+    """For rows a and b 2^excess, from the products of a and b."""
     # The scales relative to the larger. Beyond 2^-200 the smaller no longer matters to it.
     cdef vec weight_a = power_of_two(at_least(at_most(-excess, splat(0)), splat(-200)))
     cdef vec weight_b = power_of_two(at_least(at_most(excess, splat(0)), splat(-200)))
     cdef vec ab = rotation.overlap, both = weight_a * weight_b
-    cdef vec gap = weight_a * weight_a * aa[0] - weight_b * weight_b * bb[0], coupling = 2.0 * both * ab
+    cdef vec gap = weight_a * weight_a * aa - weight_b * weight_b * bb, coupling = 2.0 * both * ab
     cdef vec turn = keep(~equal(ab, splat(0)), 2.0 * ab / (gap + copysign(sqrt(gap * gap + coupling * coupling), gap)))
     cdef vec tangent = turn * both, cosine = splat(1) / sqrt(1.0 + tangent * tangent)
     rotation.cosine, rotation.sine = cosine, tangent * cosine
@@ -34,13 +35,14 @@ cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* ro
     """The squares are summed afresh, since an update would cancel for nearly parallel rows."""
     cdef Py_ssize_t i
     cdef vec cosine = rotation.cosine, into_a = rotation.into_a, into_b = rotation.into_b
+    cdef mask turned = ~equal(rotation.overlap, splat(0))
     cdef vec x, y, xx = splat(0), yy = splat(0)
     for i in range(size):
         x, y = cosine * a[i] + into_a * b[i], cosine * b[i] - into_b * a[i]
         a[i], b[i] = x, y
         xx += x * x
         yy += y * y
-    aa[0], bb[0] = total(xx, along), total(yy, along)
+    aa[0], bb[0] = select(turned, total(xx, along), aa[0]), select(turned, total(yy, along), bb[0])
 
 
 cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power, vec* Q) noexcept nogil:
@@ -49,9 +51,9 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
     The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
     square roots and divisions overlap.
     """
-    cdef Py_ssize_t i, j, first, last, group
+    cdef Py_ssize_t i, j, first, last, end, group
     cdef vec* squares = w.scratch
-    cdef Rotation* plans = <Rotation*> (w.scratch + count)
+    cdef Rotation plans[PAIRS_AT_ONCE]
     cdef vec overlap, product
     cdef mask working = every_lane(), skew, far
     cdef bint along = w.along
@@ -60,24 +62,26 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
     for _ in range(MOST_SWEEPS):
         far = ~every_lane()
         for group in range(1, 2 * count - 2):
-            if must_stop(w):
-                return
-            first, last = max(0, group - count + 1), (group + 1) // 2
-            for i in range(first, last):
-                j = group - i
-                overlap, product = dot(R + i * size, R + j * size, size, along), squares[i] * squares[j]
-                skew = working & less(1e-30 * product, overlap * overlap)
-                far |= skew & less(SETTLED * product, overlap * overlap)
-                plans[i - first].overlap = keep(skew, overlap)
-            for i in range(first, last):
-                j = group - i
-                plan_rotation(plans + i - first, squares + i, squares + j, splat(0) if power == NULL else power[j] - power[i])
-            for i in range(first, last):
-                j = group - i
-                if lane_bits(~equal(plans[i - first].overlap, splat(0))):
-                    rotate_rows(R + i * size, R + j * size, size, plans + i - first, squares + i, squares + j, along)
-                    if Q != NULL:
-                        rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plans[i - first].cosine, plans[i - first].sine)
+            last, end = max(0, group - count + 1), (group + 1) // 2
+            while last < end:
+                if must_stop(w):
+                    return
+                first, last = last, min(last + PAIRS_AT_ONCE, end)
+                for i in range(first, last):
+                    j = group - i
+                    overlap, product = dot(R + i * size, R + j * size, size, along), squares[i] * squares[j]
+                    skew = working & less(1e-30 * product, overlap * overlap)
+                    far |= skew & less(SETTLED * product, overlap * overlap)
+                    plans[i - first].overlap = keep(skew, overlap)
+                for i in range(first, last):
+                    j = group - i
+                    plan_rotation(plans + i - first, squares[i], squares[j], splat(0) if power == NULL else power[j] - power[i])
+                for i in range(first, last):
+                    j = group - i
+                    if lane_bits(~equal(plans[i - first].overlap, splat(0))):
+                        rotate_rows(R + i * size, R + j * size, size, plans + i - first, squares + i, squares + j, along)
+                        if Q != NULL:
+                            rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plans[i - first].cosine, plans[i - first].sine)
         working = far
         if not lane_bits(working):
             return

@@ -56,9 +56,10 @@ cdef class Workspace:
     cdef vec* slope[STAGES]
     cdef vec* forward_slope[STAGES]  # the last two reuse the room of two that DOP853 no longer needs
     cdef vec* L
+    cdef vec* L_at_end
     cdef Py_ssize_t L_stride  # between stages; 0 if each may overwrite the last
     cdef Factors factors
-    cdef vec* scratch  # 5 k vectors
+    cdef vec* scratch  # k vectors
     cdef (vec*) interval, waited  # in steps: between orthonormalisations, and since the last
 
     # Finished trajectories wait here until they fill a vec, so that the SVD is vector code too.
@@ -124,6 +125,7 @@ cdef class Workspace:
             self.tile = k
         self.L_stride = self.shape.entries if self.tile < k or adjoint else 0
         self.L = self.take(self.shape.entries + (STAGES - 1) * self.L_stride)
+        self.L_at_end = self.take(self.shape.entries if self.kernel.kinks else 0)
         self.size = (1 + k) * rows + square
         self.y, self.trial = self.take(self.size + OVERRUN), self.take(self.size + OVERRUN)
         # An odd number of cache lines, or the stages would fight for the same sets.
@@ -133,7 +135,7 @@ cdef class Workspace:
             self.slope[i] = self.stage + (1 + i) * stride
             self.forward_slope[i] = self.slope[i if i < 10 else i - 9]
         self.factors, self.waiting_factors = self.take_factors(), self.take_factors()
-        self.waiting_Q, self.scratch = self.take(k * rows), self.take(5 * k)
+        self.waiting_Q, self.scratch = self.take(k * rows), self.take(k)
         self.interval, self.waited = self.take(1), self.take(1)
         self.order = <Py_ssize_t*> self.take(k)
         self.outputs, self.status = outcome.logs.shape[1], <signed char*> address(outcome.status)

@@ -74,6 +74,7 @@ def _context(system: System) -> dict[str, Any]:
         "version": VERSION,
         "looped": loops is not None,
         "accumulates": blocks[0].accumulates,
+        "kinks": int(bool(in_state)),
         "n": len(system.states),
         "parameters": len(scalars),
         "slots": len(scalars) + len(derived),

@@ -18,6 +18,10 @@ from otdgen.output.record import Record, to_dataset
 class Result:
     _record: Record
 
+    def __init_subclass__(cls) -> None:
+        # A plain subclass of a frozen dataclass would accept new attributes.
+        dataclass(frozen=True, eq=False, repr=False)(cls)
+
     @property
     def axes(self) -> Mapping[str, np.ndarray]:
         """The leading axes of every array: those of the grid, with their coordinates."""
@@ -34,7 +38,7 @@ class Result:
         return self._optional("points")
 
     def _optional(self, name: str) -> np.ndarray | None:
-        return self._record.arrays[name] if name in self._record.arrays else None
+        return self._record.arrays.get(name)
 
     def to_xarray(self) -> Any:
         """An xarray.Dataset with named axes, their coordinates, and the settings as attributes."""
@@ -125,7 +129,7 @@ class FtleResult(_Exponents):
             raise InputError(
                 f"There are no exponents {index} and {index + 1}, counted from 0. Raise rank, or lower index."
             )
-        sizes, first = np.unique(np.abs(self.settings["T"]), return_index=True)
+        first = np.unique(np.abs(self.settings["T"]), return_index=True)[1]
         horizons, gap = np.array(self.settings["T"])[first], self.gaps[..., first, index]
         dips = (gap[..., 1:-1] < gap[..., :-2]) & (gap[..., 1:-1] <= gap[..., 2:]) & (gap[..., 1:-1] < within)
         found = np.empty(dips.shape[:-1], object)
