@@ -38,7 +38,7 @@ def ftle(
     dt: float | None = None,
     max_step: float | None = None,
     max_steps: int = MAX_STEPS,
-    max_sweeps: int = 60,
+    max_sweeps: int = 300,
     gradient: str = "variational",
     separation: float = 1e-8,
     vectors: bool = False,

@@ -44,7 +44,7 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
 def _add_ftle_options(command: argparse.ArgumentParser) -> None:
     _add_run_options(command, "the horizon; negative runs backward, and LOW:HIGH:COUNT gives a history")
     command.add_argument("--refine", action="store_true", help="sweep until the reduced exponents are the true ones")
-    command.add_argument("--max-sweeps", help="the most sweeps of --refine (60)")
+    command.add_argument("--max-sweeps", help="the most sweeps of --refine (300)")
     command.add_argument("--gradient", help="variational (the default), otd or differences")
     command.add_argument("--separation", help="how far the auxiliary points of differences are (1e-8)")
     command.add_argument("--vectors", action="store_true", help="also save the Cauchy-Green vectors")

@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_MEANT_AS_A_NUMBER = re.compile(r"[+-]?([.,]?\d\S*|nan|inf(inity)?)|#\S+|n/?a|null|none|[-?]", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # A spreadsheet's error values start like comments, but stand where a number should.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|NV\b|#+[,;\t])|%|//)+')
@@ -128,8 +129,9 @@ def _columns(line: Line, cells: list[str], states: Sequence[str], parameters: Se
 
 
 def _is_data(cells: list[str]) -> bool:
+    """Whether a line is meant as a point, well formed or not. Taking a broken one for a title would lose it."""
     filled = [cell for cell in cells if cell]
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    numeric = sum(bool(_MEANT_AS_A_NUMBER.fullmatch(cell)) for cell in filled)
     return 2 * numeric > len(filled) or (2 * numeric == len(filled) == 2 and not filled[0].isalpha())
 
 

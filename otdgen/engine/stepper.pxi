@@ -71,22 +71,32 @@ cdef inline vec error_of(Workspace w, const Tile* tile, vec h, const vec* e5, co
     return worst
 
 
-cdef vec error_of_a_late_kink(Workspace w, const Tile* tile, vec h) noexcept nogil:
-    """The last stage only roughly reaches the end of the step, so no stage sees a kink that lies between the two.
+cdef vec error_of_kinks(Workspace w, const Tile* tile, vec h) noexcept nogil:
+    """A kink is a jump in L, which the usual estimate can miss in two ways.
 
-    The error is then the jump in L, times the share of the step that this gap is.
+    Its effects on the stages can cancel. They cannot in the same estimate for the integral of L. And the last stage
+    only roughly reaches the end of the step, so that no stage sees a kink between the two.
     """
-    cdef Py_ssize_t i, last = STAGES - 1
-    cdef vec jump = splat(0), gap = splat(0), way = splat(0), change
-    w.kernel.variational(w.shape, w.p, w.t + last * w.kernel.time_slots, tile.new, w.forward_slope[5], w.L_at_end, 0)
-    for i in range(w.shape.entries):
-        change = w.L_at_end[i] - w.L[last * w.L_stride + i]
+    cdef Py_ssize_t i, entries = w.shape.entries
+    cdef (vec*) at_end = w.kink_scratch, e5 = at_end + entries + OVERRUN, e3 = e5 + entries + OVERRUN
+    cdef vec* L[STAGES]
+    cdef vec fifth = splat(0), third = splat(0), jump = splat(0), gap = splat(0), way = splat(0), change
+    cdef vec unit = h * h * (1 / (w.rtol * w.rtol))
+    for i in range(STAGES):
+        L[i] = w.L + i * entries
+    dop853_finish(at_end, e5, e3, L[0], h, L, entries)
+    w.kernel.variational(w.shape, w.p, w.t + (STAGES - 1) * w.kernel.time_slots, tile.new, w.forward_slope[5], at_end, 0)
+    for i in range(entries):
+        # The lanes past the end of a lattice may hold anything.
+        change = at_end[i] - L[STAGES - 1][i]
         jump += keep(finite(change), change * change)
+        fifth += keep(finite(e5[i]), e5[i] * e5[i])
+        third += keep(finite(e3[i]), e3[i] * e3[i])
     for i in range(w.rows):
         gap += (tile.new[i] - w.stage[i]) * (tile.new[i] - w.stage[i])
         way += (tile.new[i] - tile.y[i]) * (tile.new[i] - tile.y[i]) + 1e-16 * tile.y[i] * tile.y[i]
-    change = total(gap, w.along) / (total(way, w.along) + 1e-300)
-    return h * h * total(jump, w.along) * change * (1 / (w.rtol * w.rtol))
+    jump = unit * total(jump, w.along) * total(gap, w.along) / (total(way, w.along) + 1e-300)
+    return maximum(jump, blend(unit * total(fifth, w.along), unit * total(third, w.along), splat(1)))
 
 
 cdef vec dop853(Workspace w, const Tile* tile, vec h) noexcept nogil:
@@ -119,7 +129,7 @@ cdef vec dop853(Workspace w, const Tile* tile, vec h) noexcept nogil:
     derivative(w, tile, 11, s, k[11])
     dop853_finish(tile.new, k[3], k[4], y, h, k, size)
     if w.kernel.kinks and tile.has_state and tile.columns:
-        return maximum(error_of(w, tile, h, k[3], k[4]), error_of_a_late_kink(w, tile, h))
+        return maximum(error_of(w, tile, h, k[3], k[4]), error_of_kinks(w, tile, h))
     return error_of(w, tile, h, k[3], k[4])
 
 

@@ -56,7 +56,7 @@ cdef class Workspace:
     cdef vec* slope[STAGES]
     cdef vec* forward_slope[STAGES]  # the last two reuse the room of two that DOP853 no longer needs
     cdef vec* L
-    cdef vec* L_at_end
+    cdef vec* kink_scratch
     cdef Py_ssize_t L_stride  # between stages; 0 if each may overwrite the last
     cdef Factors factors
     cdef vec* scratch  # k vectors
@@ -123,9 +123,9 @@ cdef class Workspace:
         self.tile = max(1, TILE // rows - 1)
         if self.tile >= k or self.form != TANGENTS or (k - self.tile) * rows <= self.shape.entries:
             self.tile = k
-        self.L_stride = self.shape.entries if self.tile < k or adjoint else 0
-        self.L = self.take(self.shape.entries + (STAGES - 1) * self.L_stride)
-        self.L_at_end = self.take(self.shape.entries if self.kernel.kinks else 0)
+        self.L_stride = self.shape.entries if self.tile < k or adjoint or self.kernel.kinks else 0
+        self.L = self.take(self.shape.entries + (STAGES - 1) * self.L_stride + OVERRUN)
+        self.kink_scratch = self.take(3 * (self.shape.entries + OVERRUN) if self.kernel.kinks else 0)
         self.size = (1 + k) * rows + square
         self.y, self.trial = self.take(self.size + OVERRUN), self.take(self.size + OVERRUN)
         # An odd number of cache lines, or the stages would fight for the same sets.

@@ -13,7 +13,7 @@ from otdgen.generate.blocks import Block
 
 # In operations. Below the first, straight-line code compiles quickly and runs fastest.
 _WORTH_ROLLING = 500
-_SHORT_LOOPS = 300
+_SHORT_LOOPS = 80
 _LEAST_SHRINKAGE = 4
 
 
@@ -122,7 +122,7 @@ def rolled_blocks(states: Sequence[str], parameters: Sequence[str], equations: S
     groups, accumulates = shapes.group(enumerate(equations)), False
     if _code_size(groups) > _SHORT_LOOPS:
         by_term = shapes.group((row, term) for row, expr in enumerate(equations) for term in shapes.terms(expr))
-        if _code_size(by_term) < _code_size(groups):
+        if 2 * _code_size(by_term) < _code_size(groups):
             groups, accumulates = by_term, True
     if _LEAST_SHRINKAGE * _code_size(groups) > written_size:
         return None

@@ -18,6 +18,16 @@ def _as_text(name: str) -> str:
     return name if re.match(r"[^\W\d]|\\", name) else f"'{name}"
 
 
+def _distinct(names: list[str]) -> list[str]:
+    """The user's names come first, and a later one gives way with a trailing underscore."""
+    taken: dict[str, None] = {}
+    for name in map(_as_text, names):
+        while name in taken:
+            name += "_"
+        taken[name] = None
+    return list(taken)
+
+
 def _comment(label: str, value: Any) -> str:
     """One cell in any spreadsheet: whatever could end the cell or the line is escaped."""
     text = f"# {label}: {' '.join(map(str, np.ravel(value).tolist()))}"
@@ -43,7 +53,7 @@ def write_csv(record: Record, path: Path) -> None:
     coordinates, states = record.coordinates(), record.state_names()
     timed = [name for name in ("T", "time") if name in coordinates]
     shape = (*record.shape, *(len(coordinates[name]) for name in timed))
-    header = [*record.axes, *(name + "_" * (name in record.axes) for name in timed)]
+    header = [*record.axes, *timed]
     meshes = np.meshgrid(*record.axes.values(), *(coordinates[name] for name in timed), indexing="ij", copy=False)
     columns = list(meshes)
     for name in sorted(record.dimensions, key=lambda name: name != "points"):
@@ -57,7 +67,7 @@ def write_csv(record: Record, path: Path) -> None:
     with open(path, "w", encoding="utf-8", newline="") as file:
         # Quoted, because a spreadsheet in another locale splits at semicolons and tabs.
         plain = not any(re.search(r"[;\t]", name) for name in header)
-        csv.writer(file, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(map(_as_text, header))
+        csv.writer(file, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(_distinct(header))
         for first in range(0, int(np.prod(shape)), _ROWS_AT_ONCE):
             part = (column.flat[first : first + _ROWS_AT_ONCE].tolist() for column in columns)
             csv.writer(file).writerows(zip(*part, strict=True))
