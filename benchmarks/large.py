@@ -95,10 +95,17 @@ def growth() -> None:
             printed, peaks[n] = in_a_process(ONE_TRAJECTORY.format(path=file.name, rounds=rounds))
             seconds[n] = float(printed)
     small, large = seconds[10**4], seconds[10**5]
-    print_row("r = 2, time at n = 10⁵ against 10⁴", duration(large), duration(small), *verdict(large / small, 15, False))
+    print_row(
+        "r = 2, time at n = 10⁵ against 10⁴", duration(large), duration(small), *verdict(large / small, 15, False)
+    )
     small, large = peaks[10**4] - peaks[40], peaks[10**5] - peaks[40]
     print_row("the same, memory above n = 40", f"{large:.3g} MB", f"{small:.3g} MB", *verdict(large / small, 15, False))
-    print_row("r = 2, n = 10⁶: time and peak memory", duration(seconds[10**6]), "", *verdict(peaks[10**6] / 1e3, 1.5, False, " GB"))
+    print_row(
+        "r = 2, n = 10⁶: time and peak memory",
+        duration(seconds[10**6]),
+        "",
+        *verdict(peaks[10**6] / 1e3, 1.5, False, " GB"),
+    )
 
 
 def agreement() -> None:
@@ -110,7 +117,11 @@ def agreement() -> None:
         refined = run(rank=2, refine=True)
         errors = np.abs(refined.exponents[..., 0] - run().exponents[..., 0])
         cells = f"worst {errors.max():.1e}", f"{np.count_nonzero(refined.status)} flagged"
-        print_row(f"refined r = 2 within 1e-5 of full: {label}", *cells, *verdict(100 * np.mean(errors <= 1e-5), target, unit="%"))
+        print_row(
+            f"refined r = 2 within 1e-5 of full: {label}",
+            *cells,
+            *verdict(100 * np.mean(errors <= 1e-5), target, unit="%"),
+        )
 
 
 def build_seconds(build: str, imports: str = "otdgen.System") -> float:
@@ -123,7 +134,9 @@ def build_seconds(build: str, imports: str = "otdgen.System") -> float:
 
 
 def written_out() -> None:
-    small, large = (build_seconds(f"otdgen.build(otdgen.System(rivals.written_out('lorenz96', {n})))") for n in (400, 4000))
+    small, large = (
+        build_seconds(f"otdgen.build(otdgen.System(rivals.written_out('lorenz96', {n})))") for n in (400, 4000)
+    )
     label = "building written-out n = 400, against `jitcode_lyap`"
     if importlib.util.find_spec("jitcode"):
         theirs = build_seconds("rivals.build_jitcode(400)", "import jitcode")
@@ -136,7 +149,9 @@ def written_out() -> None:
 
     built = build_seconds("otdgen.build(network(500))", "from examples.rossler_network import network")
     run = functools.partial(otdgen.ftle, otdgen.build(network(500)), {}, 10, rank=2, threads=1)
-    print_row("500 Rössler nodes: the build, and r = 2 to T = 10", duration(built), duration(best_seconds(run)[0]), "", "")
+    print_row(
+        "500 Rössler nodes: the build, and r = 2 to T = 10", duration(built), duration(best_seconds(run)[0]), "", ""
+    )
 
 
 def main() -> None:

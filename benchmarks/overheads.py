@@ -70,7 +70,9 @@ def reduced_against_full() -> None:
     runs = tuned(), tuned(rank=1), tuned(rank=2), tuned(rank=2, gradient="otd")
     full, *reduced, by_otd = np.divide(best_seconds(*runs, rounds=15), len(points))
     for rank, seconds in enumerate(reduced, 1):
-        print_row(f"charney_devore, r = {rank}, against full", duration(seconds), duration(full), *verdict(full / seconds, 1))
+        print_row(
+            f"charney_devore, r = {rank}, against full", duration(seconds), duration(full), *verdict(full / seconds, 1)
+        )
     label = 'the same r = 2, against `gradient="otd"`'
     print_row(label, duration(reduced[1]), duration(by_otd), f"{by_otd / reduced[1]:.3g}×", "")
 
@@ -97,7 +99,9 @@ def building() -> None:
 def starting() -> None:
     one_point = functools.partial(command, sys.executable, "-m", "otdgen", "ftle", "abc_flow", "-T", "8")
     ours, theirs = best_seconds(
-        lambda: one_point("--at", "z1=2", "--at", "z2=0.6"), lambda: command(sys.executable, "-c", "import numpy"), rounds=15
+        lambda: one_point("--at", "z1=2", "--at", "z2=0.6"),
+        lambda: command(sys.executable, "-c", "import numpy"),
+        rounds=15,
     )
     label = "a cached `otdgen ftle` at one point, against `import numpy`"
     print_row(label, duration(ours), duration(theirs), *verdict(ours / theirs, 3, at_least=False))
@@ -111,7 +115,9 @@ def share_of_peak() -> None:
     # DOP853 has 50 coefficients in its stages, and 8 + 8 + 3 in its solution and error estimates.
     per_step = 12 * (flow + n * jvp) + n * (1 + n) * (2 * 50 + 11 + 2 * 19)
     binding = model.bind(None)
-    run = engine.Run(engine.load(model.lanes), model.kernel, binding.layout, binding.scalars, 0, 1, True, 1e-8, 1e-8, np.inf, 10**6)
+    run = engine.Run(
+        engine.load(model.lanes), model.kernel, binding.layout, binding.scalars, 0, 1, True, 1e-8, 1e-8, np.inf, 10**6
+    )
     batch = engine.Batch(points, np.zeros(0, np.int64), np.zeros((len(points), 0)))
     integrate = functools.partial(engine.integrate, run, batch, None, np.array([30.0]))
     with tempfile.TemporaryDirectory() as folder:

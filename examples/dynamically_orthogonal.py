@@ -11,7 +11,9 @@ from scipy.integrate import solve_ivp
 import otdgen
 
 
-def do_modes(system: str, point: np.ndarray, modes: np.ndarray, spread: float, T: float, members: int = 64) -> np.ndarray:
+def do_modes(
+    system: str, point: np.ndarray, modes: np.ndarray, spread: float, T: float, members: int = 64
+) -> np.ndarray:
     """U(T), for an ensemble that starts about `point` with a standard deviation of `spread` along each mode."""
     rhs, (n, r) = otdgen.build(system).rhs, modes.shape
     # In opposite pairs, so that the mean is exactly zero; and in units of the spread, so that atol suits any.

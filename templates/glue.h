@@ -3,6 +3,7 @@
 #define OTDGEN_GLUE_H
 
 #include <Python.h>
+#include <sys/mman.h>
 
 #include "lanes.h"
 
@@ -24,6 +25,11 @@ OTD_RARE void *otd_item(PyObject *tuple, Py_ssize_t index) {
 OTD_RARE vec *otd_allocate(ptrdiff_t count) {
     char *block = calloc(count + 128 / sizeof(vec), sizeof(vec));
     if (!block) return (vec *)PyErr_NoMemory();
+#ifdef MADV_HUGEPAGE
+    /* A dozen streams through a large system would otherwise spend their time in the TLB. */
+    if (count * sizeof(vec) > 4 << 20)
+        madvise((void *)(((uintptr_t)block + 4095) & ~(uintptr_t)4095), count * sizeof(vec) - 4096, MADV_HUGEPAGE);
+#endif
     void **start = (void **)(((uintptr_t)block + 64) & ~(uintptr_t)63);
     start[-1] = block;
     return (vec *)start;

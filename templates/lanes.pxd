@@ -81,7 +81,8 @@ cdef extern from "kernel.h" nogil:
         int64_t n, rows, entries
         Loop* loops
 
-    ctypedef void (*RightHandSide)(const Shape*, const vec*, const vec*, const vec*, vec*, vec*, Py_ssize_t) noexcept nogil
+    ctypedef void (*RightHandSide)(const Shape*, const vec*, const vec*, const vec*, vec*, vec*,
+                                   Py_ssize_t) noexcept nogil
     ctypedef void (*Product)(const Shape*, const vec*, const vec*, const vec*, vec*, Py_ssize_t) noexcept nogil
 
     ctypedef struct Kernel:

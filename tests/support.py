@@ -63,7 +63,9 @@ def write_decay(path, rate):
     """A system file for x' = rate x."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"import sympy\nfrom otdgen import System\nx = sympy.Symbol('x')\nsystem = System({{x: {rate} * x}})\n")
+    path.write_text(
+        f"import sympy\nfrom otdgen import System\nx = sympy.Symbol('x')\nsystem = System({{x: {rate} * x}})\n"
+    )
     return path
 
 

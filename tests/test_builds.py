@@ -150,7 +150,10 @@ def test_paths_with_spaces_accents_and_shell_characters(monkeypatch):
 def test_a_missing_or_failing_compiler_is_reported(monkeypatch):
     Path("broken").write_text("#!/bin/sh\necho out of cheese\nexit 3\n")
     Path("broken").chmod(0o755)
-    for compiler, message in (("no-such-cc", "no-such-cc.*apt install"), ("./broken", "(?s)out of cheese.*apt install")):
+    for compiler, message in (
+        ("no-such-cc", "no-such-cc.*apt install"),
+        ("./broken", "(?s)out of cheese.*apt install"),
+    ):
         monkeypatch.setenv("CC", compiler)
         with pytest.raises(otdgen.BuildError, match=message):
             otdgen.build("lorenz63")

@@ -47,7 +47,9 @@ def test_show_a_lattice(run):
 def test_numbers_are_arithmetic(run):
     run("ftle abc_flow -T -2*pi --t0 -1e-3 --grid z2=-pi:sqrt(4):3 --grid A=1:2^1:2 --at z3=-1e-3 --rank 2 -o a.nc")
     grid = {"z2": np.linspace(-np.pi, 2, 3), "A": [1, 2], "z3": -1e-3}
-    assert_array_equal(otdgen.open_result("a.nc").exponents, otdgen.ftle("abc_flow", grid, -2 * np.pi, t0=-1e-3, rank=2).exponents)
+    assert_array_equal(
+        otdgen.open_result("a.nc").exponents, otdgen.ftle("abc_flow", grid, -2 * np.pi, t0=-1e-3, rank=2).exponents
+    )
 
 
 def test_the_other_ways_to_run(run):

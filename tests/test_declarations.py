@@ -147,7 +147,23 @@ def test_doubtful_continuity_gives_a_warning(expr, warning):
 
 
 def test_any_name_is_safe():
-    names = ["I", "NULL", "double", "lambda", "z0", "p", "t", "", "{}", r"\alpha", "θ", 'a"""\n*/ b', "'''", "{{ 1 }}", "\0\ud800"]
+    names = [
+        "I",
+        "NULL",
+        "double",
+        "lambda",
+        "z0",
+        "p",
+        "t",
+        "",
+        "{}",
+        r"\alpha",
+        "θ",
+        'a"""\n*/ b',
+        "'''",
+        "{{ 1 }}",
+        "\0\ud800",
+    ]
     states, rate = [sp.Symbol(name) for name in names], sp.Symbol("%s ??/")
     system = System({s: -(k + 1) * rate * s for k, s in enumerate(states)}, {rate: 2}, name="../a'''\nimport os")
     module = otdgen.build(system)

@@ -59,7 +59,9 @@ def test_random_expressions_against_mpmath(seed):
     at, checked = compiled_rows(expressions, {a: 1.5}), 0
     # lambdify drops the brackets of -y*Mod(t, a).
     remainder = [{"remainder": mpmath.fmod}, "mpmath"]
-    exact = [sp.lambdify([*real.values()], expr.replace(sp.Mod, sp.Function("remainder")), remainder) for expr in expressions]
+    exact = [
+        sp.lambdify([*real.values()], expr.replace(sp.Mod, sp.Function("remainder")), remainder) for expr in expressions
+    ]
     for _ in range(6):
         point = [chance.uniform(-1, 2) for _ in range(3)]
         for expr, function, found in zip(expressions, exact, at(*point), strict=True):

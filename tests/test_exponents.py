@@ -21,7 +21,9 @@ CDV_POINT = [1.14, 0, 0, -0.91, 0, 0]
 
 t, switch = sp.symbols("t switch")
 z, first, second = sp.symbols("z:4"), sp.Matrix(4, 4, sp.symbols("a:16")), sp.Matrix(4, 4, sp.symbols("b:16"))
-rates = [sp.Piecewise((a, t < switch), (b, True)) for a, b in zip(first * sp.Matrix(z), second * sp.Matrix(z), strict=True)]
+rates = [
+    sp.Piecewise((a, t < switch), (b, True)) for a, b in zip(first * sp.Matrix(z), second * sp.Matrix(z), strict=True)
+]
 LINEAR = otdgen.System(dict(zip(z, rates, strict=True)), dict.fromkeys([*first, *second, switch], 0), time=t)
 
 
@@ -71,7 +73,9 @@ def test_a_direction_that_fell_behind_by_more_than_a_double_can_hold_recovers():
 def test_the_scale_of_time_does_not_matter():
     A = MATRICES["dense"]
     for scale in (1e-12, 1e12):
-        assert_allclose(linear_run(A * scale, 2 / scale, at=1e99).exponents / scale, exact_linear_exponents((A, 2)), atol=1e-7)
+        assert_allclose(
+            linear_run(A * scale, 2 / scale, at=1e99).exponents / scale, exact_linear_exponents((A, 2)), atol=1e-7
+        )
 
 
 @pytest.mark.parametrize(
@@ -85,7 +89,7 @@ def test_the_exponents_sum_to_the_trace(system, T, trace):
 
 @pytest.mark.parametrize("system", ["rossler", "nonnormal_burst", "kuramoto_sivashinsky"])
 def test_the_other_bundled_systems_against_scipy(system):
-    module, T = otdgen.build(system), 0.01 if "kuramoto" in system else 0.5
+    module, T = otdgen.build(system), 0.005 if "kuramoto" in system else 0.5
     point = otdgen.ftle(module, {}, 0.1, rank=1).state
     expected = exponents_of(scipy_gradient(module, point, T), T)
     assert_allclose(otdgen.ftle(module, point, T, **TIGHT).exponents, expected, rtol=1e-6, atol=1e-6)
@@ -163,8 +167,9 @@ def test_central_differences_agree_and_say_when_they_do_not(rng):
 
 @pytest.mark.parametrize(
     ("system", "n", "options"),
-    [("abc_flow", 3, {}), ("abc_flow", 3, {"rank": 2, "vectors": True}), ("abc_flow", 3, {"rank": 2, "gradient": "otd"}),
-     ("abc_flow", 3, {"gradient": "differences"}), ("charney_devore", 6, {"method": "rk4", "dt": 0.05}),
+    [("abc_flow", 3, {}), ("abc_flow", 3, {"rank": 2, "vectors": True}),
+     ("abc_flow", 3, {"rank": 2, "gradient": "otd"}), ("abc_flow", 3, {"gradient": "differences"}),
+     ("charney_devore", 6, {"method": "rk4", "dt": 0.05}),
      ("lorenz96", 40, {"rank": 2}), ("lorenz96", 40, {"rank": 2, "refine": True})],
 )  # fmt: skip
 def test_a_point_does_not_depend_on_threads_or_neighbours(system, n, options, rng):

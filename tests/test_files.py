@@ -118,7 +118,13 @@ def test_what_cannot_be_opened_says_why():
     dataset.assign_attrs(format_version=99).to_netcdf("newer.nc")
     dataset.drop_attrs().to_netcdf("foreign.nc")
     Path("cut.npz").write_bytes(b"PK\3\4")
-    causes = {"newer.nc": "Upgrade", "foreign.nc": "not written by", "cut.npz": "damaged", "a.csv": "CSV", "no.nc": "no result"}
+    causes = {
+        "newer.nc": "Upgrade",
+        "foreign.nc": "not written by",
+        "cut.npz": "damaged",
+        "a.csv": "CSV",
+        "no.nc": "no result",
+    }
     for name, cause in causes.items():
         with pytest.raises(otdgen.InputError, match=cause):
             otdgen.open_result(name)

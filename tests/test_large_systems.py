@@ -34,7 +34,10 @@ def test_a_chain_of_any_length(boundary, rng):
         weights = rng.random(size)
 
         def f(z, size=size, weights=weights):
-            (U, V), k = (np.pad(part, 2, PADDING[boundary]) for part in np.split(z, 2)), np.pad(weights, 2, PADDING[boundary])
+            (U, V), k = (
+                (np.pad(part, 2, PADDING[boundary]) for part in np.split(z, 2)),
+                np.pad(weights, 2, PADDING[boundary]),
+            )
             first = weights * U[3:-1] * V[:-4] + k[1:-3] + np.arange(size) / size
             return np.r_[first, z[:size][::-1] * np.cos(0.3) - z[size] * z[size:]]
 
@@ -88,7 +91,9 @@ def test_a_network_with_its_own_weights_and_a_parameter_per_node(rng):
     module, point = otdgen.build(system), rng.random(size)
     assert source_of(system).text.count("add_to(f,") < 8
     omega[3] = 2
-    check_against(module, lambda x: omega * np.cos(0.3) * x**2 + 0.5 * (W * np.sin(x - x[:, None])).sum(1), point, {"omega3": 2})
+    check_against(
+        module, lambda x: omega * np.cos(0.3) * x**2 + 0.5 * (W * np.sin(x - x[:, None])).sum(1), point, {"omega3": 2}
+    )
     swept = otdgen.ftle(module, {"omega3": [0, 2]}, 0.2, start=point).exponents[1]
     assert_allclose(swept, exponents_of(scipy_gradient(module, point, 0.2, parameters={"omega3": 2}), 0.2), atol=1e-6)
 

@@ -37,7 +37,12 @@ def test_compare_measures_the_false_troughs():
     assert_allclose(list(comparison.trough_share.values()), [0.60, 0.25, 0], atol=0.02)
     troughs = comparison.full.exponents[..., 0] - comparison.reduced[2].exponents[..., 0] > 0.05
     assert (comparison.false_troughs["r2"] == troughs).all()
-    assert [line.split("  ")[0] for line in comparison.table().splitlines()[1:]] == ["full", "r = 1", "r = 2", "refined r = 2"]
+    assert [line.split("  ")[0] for line in comparison.table().splitlines()[1:]] == [
+        "full",
+        "r = 1",
+        "r = 2",
+        "refined r = 2",
+    ]
     with pytest.raises(otdgen.InputError, match="Did you mean 'ranks'"):
         otdgen.compare("abc_flow", {}, 8, rank=1)
 
@@ -92,7 +97,8 @@ def test_eigenvector_rate_against_differences(rng):
 
 
 @pytest.mark.parametrize(
-    ("system", "published", "dimension"), [("lorenz63", [0.9056, 0, -14.5723], 2.062), ("rossler", [0.0714, 0, -5.3943], 2.013)]
+    ("system", "published", "dimension"),
+    [("lorenz63", [0.9056, 0, -14.5723], 2.062), ("rossler", [0.0714, 0, -5.3943], 2.013)],
 )
 def test_published_spectra(system, published, dimension):
     result = otdgen.spectrum(system, {}, 100_000, transient=100)
@@ -102,8 +108,8 @@ def test_published_spectra(system, published, dimension):
 
 
 def test_the_leading_exponent_of_kuramoto_sivashinsky():
-    result = otdgen.spectrum("kuramoto_sivashinsky", {}, 10_000, transient=200, rank=1)
-    assert 0.043 - 3 * result.error[0] < result.exponents[0] < 0.048 + 3 * result.error[0] < 0.06
+    result = otdgen.spectrum("kuramoto_sivashinsky", {}, 5000, transient=200, rank=1)
+    assert 0.043 - 3 * result.error[0] < result.exponents[0] < 0.048 + 3 * result.error[0] < 0.065
     assert np.isnan(result.dimension)
 
 

@@ -31,5 +31,10 @@ def test_under_address_sanitizer():
     library = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
     if not os.path.isabs(library):
         pytest.skip("needs libasan")
-    environment = {"CC": "gcc", "CFLAGS": "-O1 -fsanitize=address", "LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0"}
+    environment = {
+        "CC": "gcc",
+        "CFLAGS": "-O1 -fsanitize=address",
+        "LD_PRELOAD": library,
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
     assert finish(start_python(EXERCISE, **environment)) == "all paths agree\n"

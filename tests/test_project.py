@@ -16,7 +16,11 @@ STAGES = ["declare", "generate", "toolchain", "engine", "analysis", "output", "a
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```python|^otdgen ", page.read_text(), re.M)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```python|^otdgen ", page.read_text(), re.M)],
+    ids=lambda page: page.name,
+)
 def test_the_code_of_a_page_runs(page, tmp_path):
     """In order. A Python block that starts with the name of a file is that file."""
     script = []
@@ -53,7 +57,10 @@ def test_the_network_example_of_500_nodes():
     module = otdgen.build(runpy.run_path(ROOT / "examples/rossler_network.py")["network"](500))
     reduced, refined = (otdgen.ftle(module, {}, 2, rank=2, refine=refine, vectors=True) for refine in (False, True))
     assert (reduced.exponents < refined.exponents).all()
-    start, nudge = np.array(refined.settings["start"] or list(module._model.description["start"].values())), 1e-5 * refined.right_vectors[:, 0]
+    start, nudge = (
+        np.array(refined.settings["start"] or list(module._model.description["start"].values())),
+        1e-5 * refined.right_vectors[:, 0],
+    )
     ends = otdgen.ftle(module, [start + nudge, start - nudge], 2, modes=nudge, rtol=1e-11, atol=1e-11).state
     np.testing.assert_allclose(np.log(np.linalg.norm(ends[0] - ends[1]) / 2e-5) / 2, refined.exponents[0], atol=1e-5)
 
@@ -63,5 +70,9 @@ def test_no_stage_imports_a_later_one():
         for path in (ROOT / "otdgen" / stage).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom):
-                    names = {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names if node.module.startswith("otdgen")}
+                    names = {
+                        f"{node.module}.{alias.name}".split(".")[1]
+                        for alias in node.names
+                        if node.module.startswith("otdgen")
+                    }
                     assert not names & set(STAGES[place + 1 :]), path

@@ -10,7 +10,9 @@ import otdgen
 
 n, t = sp.Symbol("n", integer=True), sp.Symbol("t")
 i, u, A, B, C = sp.Idx("i", n), *(sp.IndexedBase(name) for name in "uABC")
-CHAIN = otdgen.System({u[i]: (A[i] + B[i] * t) * u[i] + C[i] * u[i + 1]}, {n: 20, A: 0, B: 0, C: 0}, time=t, boundary="zero")
+CHAIN = otdgen.System(
+    {u[i]: (A[i] + B[i] * t) * u[i] + C[i] * u[i + 1]}, {n: 20, A: 0, B: 0, C: 0}, time=t, boundary="zero"
+)
 
 
 def test_the_false_trough_of_the_paper_goes():
@@ -45,7 +47,9 @@ def test_singular_values_hundreds_of_decades_apart():
 
 
 def test_equal_singular_values():
-    assert_allclose(otdgen.ftle(CHAIN, np.ones(20), 1, rank=2, refine=True, parameters={"A": -1}).exponents, -1, atol=1e-7)
+    assert_allclose(
+        otdgen.ftle(CHAIN, np.ones(20), 1, rank=2, refine=True, parameters={"A": -1}).exponents, -1, atol=1e-7
+    )
 
 
 def test_a_horizon_far_beyond_the_predictable_one_converges():

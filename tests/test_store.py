@@ -18,7 +18,11 @@ def files(folder):
 
 
 def stamps(folder):
-    return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file() and path.suffix != ".partial"}
+    return {
+        path: path.stat().st_mtime_ns
+        for path in Path(folder).rglob("*")
+        if path.is_file() and path.suffix != ".partial"
+    }
 
 
 @pytest.mark.parametrize(
@@ -64,10 +68,17 @@ def test_a_block_of_failures_is_finished_and_a_damaged_one_is_not():
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
-    [({"T": 2}, r"T \(1.0 there, 2.0 here\)"), ({"rank": 1}, "rank"), ({"rtol": 1e-9}, "rtol"), ({"vectors": True}, "vectors"),
-     ({"parameters": {"A": 1}}, "parameters"), ({"points": {"z1": [1, 3]}}, "the points"), ({"points": {"z2": [1, 2]}}, "points"),
-     ({"points": {"z1": [1, 2], "z3": 1}}, "start")],
-)  # fmt: skip
+    [
+        ({"T": 2}, r"T \(1.0 there, 2.0 here\)"),
+        ({"rank": 1}, "rank"),
+        ({"rtol": 1e-9}, "rtol"),
+        ({"vectors": True}, "vectors"),
+        ({"parameters": {"A": 1}}, "parameters"),
+        ({"points": {"z1": [1, 3]}}, "the points"),
+        ({"points": {"z2": [1, 2]}}, "points"),
+        ({"points": {"z1": [1, 2], "z3": 1}}, "start"),
+    ],
+)
 def test_a_store_with_other_settings_is_refused_untouched(changes, cause):
     settings = {"system": "abc_flow", "points": {"z1": [1, 2]}, "T": 1, "store": "run.zarr"}
     otdgen.ftle(**settings)

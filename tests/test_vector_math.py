@@ -11,7 +11,16 @@ import otdgen
 z = sp.symbols("z:8")
 # sin and cos alone take another path than the pair, which a derivative brings about.
 t = sp.Symbol("t")
-EQUATIONS = [sp.sin(z[0]), sp.cos(z[1]), sp.exp(z[2]), sp.log(z[3]), sp.tanh(z[4]), z[5] ** z[6], sp.sin(t), sp.cos(-2 * t)]
+EQUATIONS = [
+    sp.sin(z[0]),
+    sp.cos(z[1]),
+    sp.exp(z[2]),
+    sp.log(z[3]),
+    sp.tanh(z[4]),
+    z[5] ** z[6],
+    sp.sin(t),
+    sp.cos(-2 * t),
+]
 SYSTEM = otdgen.System(dict(zip(z, EQUATIONS, strict=True)), time=t)
 FUNCTIONS = [(0, "sin", 1), (1, "cos", 1), (2, "exp", 1), (3, "log", 1), (4, "tanh", 1), (6, "sin", 1), (7, "cos", 2)]
 
@@ -20,7 +29,9 @@ def samples(rng):
     everywhere = rng.integers(0, 0x7FE0 << 48, 500).view(float)
     quarters = np.r_[np.arange(1, 100), rng.integers(1, 636_000, 300), 204551, 409102] * (np.pi / 2)
     edges = [5e-324, 2.0**-1022, 1e6, 709.78, 709.79, 745.1, 745.2, 19.1, 0.5 * np.log(2), np.sqrt(2), 1]
-    moderate = np.r_[rng.uniform(0, 4, 500), rng.uniform(0, 750, 300), 1 + rng.normal(0, 1e-5, 100), 10 ** rng.uniform(-20, 7, 300)]
+    moderate = np.r_[
+        rng.uniform(0, 4, 500), rng.uniform(0, 750, 300), 1 + rng.normal(0, 1e-5, 100), 10 ** rng.uniform(-20, 7, 300)
+    ]
     positive = np.r_[everywhere, quarters, np.nextafter(quarters, 0), edges, moderate]
     return np.r_[positive, -positive]
 
@@ -45,7 +56,9 @@ def test_functions_of_one_argument(rhs, rng):
     values = rhs(arguments, np.tile(arguments[:, None], 8))
     with mpmath.workprec(120):
         for column, name, factor in FUNCTIONS:
-            pairs = [(x, y) for x, y in zip(factor * arguments, values[:, column], strict=True) if x > 0 or name != "log"]
+            pairs = [
+                (x, y) for x, y in zip(factor * arguments, values[:, column], strict=True) if x > 0 or name != "log"
+            ]
             # Beyond the clip both have long been 0 or infinite, or 1.
             limit = 1e4 if name in ("exp", "tanh") else np.inf
             worst, at = max((ulps(y, getattr(mpmath, name)(np.clip(x, -limit, limit))), x) for x, y in pairs)

@@ -23,11 +23,19 @@ def theory() -> Iterator[Row]:
     run, L = burst_run()
     stable = np.linalg.eigvals(L).real.max(axis=1) < 0
     rate = run.growth_rates[stable].max()
-    yield "One OTD mode sees non-normal growth that the eigenvalues miss", f"it grows at up to {rate:.1f} while every eigenvalue decays", verdict(rate > 0)
+    yield (
+        "One OTD mode sees non-normal growth that the eigenvalues miss",
+        f"it grows at up to {rate:.1f} while every eigenvalue decays",
+        verdict(rate > 0),
+    )
     times, distance, ratio = misalignment("lorenz63", (1, 1, 20), 0.8, 2)
     found, expected = (np.polyfit(times[50:], np.log(values[50:]), 1)[0] for values in (distance, ratio))
     measured = f"Lorenz-63, r = 2: 1 − γ decays at the rate {-found:.1f}, and the squared gap at {-expected:.1f}"
-    yield "The modes align with the left Cauchy–Green vectors exponentially fast", measured, verdict(abs(found / expected - 1) < 0.2)
+    yield (
+        "The modes align with the left Cauchy–Green vectors exponentially fast",
+        measured,
+        verdict(abs(found / expected - 1) < 0.2),
+    )
     coarse, fine = distances([1e-2, 1e-4])
     measured = f"they are {coarse:.0e} apart at a spread of 1e-2, and {fine:.0e} at 1e-4"
     yield "Dynamically orthogonal modes tend to the OTD modes", measured, verdict(fine < 1e-3 * coarse)
@@ -41,14 +49,23 @@ def abc() -> Iterator[Row]:
     with warnings.catch_warnings(action="ignore"):
         baseline = otdgen.ftle("abc_flow", ABC_FACES[0], 8, gradient="differences")
     error = np.percentile(np.abs(baseline.exponents - face.full.exponents)[..., 0], 99)
-    yield "Central differences at h = 1e-8 give the true FTLE", f"λ₁ is within {error:.0e} at 99% of the face", verdict(error < 1e-5)
-    for point, claim, expected in ((ABC_TROUGH, "lies in a false trough", True), (ABC_CLEAR, "is captured by r = 1", False)):
+    yield (
+        "Central differences at h = 1e-8 give the true FTLE",
+        f"λ₁ is within {error:.0e} at 99% of the face",
+        verdict(error < 1e-5),
+    )
+    for point, claim, expected in (
+        (ABC_TROUGH, "lies in a false trough", True),
+        (ABC_CLEAR, "is captured by r = 1", False),
+    ):
         runs = otdgen.compare("abc_flow", point, 8, **TIGHT)
-        measured = "at T = 8: full {:.4f}, r = 1 {:.4f}, r = 2 {:.4f}".format(*(run.exponents[0] for run in runs.runs.values()))
+        measured = "at T = 8: full {:.4f}, r = 1 {:.4f}, r = 2 {:.4f}".format(
+            *(run.exponents[0] for run in runs.runs.values())
+        )
         yield f"ABC {point} {claim}", measured, verdict(runs.false_troughs["r1"] == expected)
     history = otdgen.ftle("abc_flow", ABC_TROUGH, np.linspace(0.01, 8, 800))
     (first, second, _), least = history.exponents[19], history.gaps[:, 0].min()
-    measured = f"they are {first:.3f} and {second:.3f} there, and never closer than {least:.2f} up to T = 8"
+    measured = f"they are {first:.3f} and {second:.3f} there, and never closer than {least:.3f} up to T = 8"
     yield f"At ABC {ABC_TROUGH} the two leading exponents cross at T = 0.2", measured, verdict(least < 0.05)
 
 
@@ -72,7 +89,11 @@ def charney_devore() -> Iterator[Row]:
     yield "Charney–DeVore: r = 2 has no false troughs", measured, verdict(two < 0.01, "in part")
     halved = otdgen.ftle("charney_devore", CDV_SECTIONS[0], CDV_T, method="rk4", dt=0.2)
     change = np.percentile(np.abs(halved.exponents - section.full.exponents)[..., 0], 99)
-    yield "Halving RK4's step of 0.4 changes nothing", f"λ₁ moves by less than {change:.0e} at 99% of that section", verdict(change < 0.005)
+    yield (
+        "Halving RK4's step of 0.4 changes nothing",
+        f"λ₁ moves by less than {change:.0e} at 99% of that section",
+        verdict(change < 0.005),
+    )
 
 
 def spectra() -> Iterator[Row]:
@@ -82,9 +103,16 @@ def spectra() -> Iterator[Row]:
         ("kuramoto_sivashinsky", "Kuramoto–Sivashinsky, L = 22: λ₁ from 0.043 to 0.048", [0.043], [0.048]),
     ):
         result = otdgen.spectrum(system, {}, 1e5, transient=200, rank=len(low))
-        measured = ", ".join(f"{value:.4f} ± {error:.1g}" for value, error in zip(result.exponents, result.error, strict=True))
+        measured = ", ".join(
+            f"{round(value, 4) + 0:.4f} ± {error:.1g}"
+            for value, error in zip(result.exponents, result.error, strict=True)
+        )
         distance = np.abs(result.exponents - np.clip(result.exponents, low, high))
-        yield f"Not the paper's. {source}", f"{measured}, at T = 10⁵", verdict((distance < 3 * result.error + 5e-5).all())
+        yield (
+            f"Not the paper's. {source}",
+            f"{measured}, at T = 10⁵",
+            verdict((distance < 3 * result.error + 5e-5).all()),
+        )
 
 
 def claims() -> Iterator[Row]:

@@ -23,7 +23,9 @@ def burst() -> Figure:
     orbit.set_box_aspect(None, zoom=0.85)
     eigenvalues = np.sort(np.linalg.eigvals(L).real)
     rates.plot(run.times, eigenvalues, "--", color="C0", linewidth=0.8)[0].set_label("real parts of L's eigenvalues")
-    rates.plot(run.times, np.linalg.norm(L, 2, axis=(1, 2)), color="0.5", linewidth=0.8, label="largest singular value of L")
+    rates.plot(
+        run.times, np.linalg.norm(L, 2, axis=(1, 2)), color="0.5", linewidth=0.8, label="largest singular value of L"
+    )
     rates.plot(run.times, run.growth_rates, color="C1", label="growth rate of one OTD mode")
     rates.set(xlabel="t", ylabel="rate", yscale="symlog", title="Growth rates")
     figure.legend(loc="outside lower center", ncols=3)
@@ -78,11 +80,15 @@ def charney_devore_history() -> Figure:
 
 
 def misalignment(system: str, point: tuple, T: float, rank: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The times, 1 - γ between the modes and the leading left vectors, and the ratio that the theorem compares it to."""
+    """The times, 1 - γ between the modes and the leading left vectors, and the theorem's bounding ratio."""
     times = np.linspace(0, T, 201)[1:]
     full = otdgen.ftle(system, point, times, vectors=True, **TIGHT)
     modes = otdgen.otd(system, point, times, rank, t0=0, **TIGHT).modes
-    return times, 1 - otdgen.alignment(modes, full.left_vectors[..., :rank]), np.exp(-2 * times * full.gaps[:, rank - 1])
+    return (
+        times,
+        1 - otdgen.alignment(modes, full.left_vectors[..., :rank]),
+        np.exp(-2 * times * full.gaps[:, rank - 1]),
+    )
 
 
 def alignment() -> Figure:

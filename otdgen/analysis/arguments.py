@@ -30,8 +30,8 @@ def positive(value: Any, name: str) -> float:
 
 def whole(value: Any, name: str, most: int | None = None) -> int:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
-        checked = math.floor(value)
-        if checked == value and 1 <= checked <= (most or checked):
+        checked = int(float(value))
+        if checked == float(value) and 1 <= checked <= (most or checked):
             return checked
     raise InputError(f"{name} must be a whole number {f'from 1 to {most}' if most else 'of 1 or more'}, not {value!r}.")
 
@@ -71,7 +71,7 @@ def orthonormal_modes(modes: Any, n: int, rank: int | None, batch_shape: tuple[i
         or rank not in (None, array.shape[-1])
     ):
         raise InputError(
-            f"modes has the shape {np.shape(modes)}. Give (n, rank) = ({n}, {rank or 'r'}), or one such matrix per point."
+            f"modes has the shape {np.shape(modes)}. Give (n, rank) = ({n}, {rank or 'r'}), or one such per point."
         )
     if not 1 <= array.shape[-1] <= n or not np.isfinite(array).all():
         raise InputError(f"modes must be from 1 to {n} columns of finite numbers.")

@@ -44,7 +44,8 @@ def run_on_cluster(
     from distributed import as_completed
 
     source, finished = systems.source_of(job.module), 0
-    queue, pending = as_completed(loop=client.loop), {}
+    queue = as_completed(loop=client.loop)
+    pending: dict[Any, range] = {}
 
     def top_up() -> None:
         # A few blocks per thread keep the workers busy and the memory bounded. Workers may come and go.

@@ -126,7 +126,7 @@ def compare(
     )
     if not chosen:
         raise InputError("ranks is empty. Give at least one, such as ranks=(1, 2).")
-    shared = defaults | options | {"system": build(system), "points": points, "T": T}
+    shared: dict[str, Any] = defaults | options | {"system": build(system), "points": points, "T": T}
     gradient = shared["gradient"]
 
     full = _prepare(shared | {"gradient": "variational" if gradient == "otd" else gradient})

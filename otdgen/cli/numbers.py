@@ -47,7 +47,7 @@ def number(text: str) -> float:
         value = math.nan
     if not math.isfinite(value):
         raise InputError(
-            f"Cannot read {text[:60]!r} as a finite number. Write it like 0.5, -1e-3, 2*pi or sqrt(3), with a decimal point."
+            f"Cannot read {text[:60]!r} as a finite number. Write it like -1e-3 or 2*pi, with a decimal point."
         )
     return value
 

@@ -16,10 +16,7 @@ _MOST_EXPONENTS = 12
 def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> tuple[str, bool]:
     """The text, and whether any point has numbers."""
     count = math.prod(result._record.shape)
-    grid = " × ".join(f"{len(values)} {name}" for name, values in result.axes.items())
-    heading = result._title() + (
-        f"; {grid}" if grid and "points" not in result._record.dimensions else f"; {count} points" * (count != 1)
-    )
+    heading = f"{result._title()}; {result._extent()}" if result.axes else result._title()
     if isinstance(result, Comparison):
         return f"{heading}\n{result.table()}", not failed(result.full.status).all()
     if count * np.size(result.settings["T"]) <= _MOST_ROWS:

@@ -121,7 +121,7 @@ class _Probe:
                 start[variable], end[variable] = (mpmath.mpf(self.random.uniform(low, scale)) for _ in range(2))
                 continue
             if isinstance(variable, sp.Idx):
-                value = self.random.randrange(8)
+                value = float(self.random.randrange(8))
             elif default is None:
                 value = self.random.uniform(-scale, scale)
             else:

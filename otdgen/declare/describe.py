@@ -30,10 +30,8 @@ def describe(system: System) -> str:
     return "\n\n".join("\n  ".join([f"{title}:", *lines]) for title, lines in sections.items() if lines)
 
 
-def _value(value: object) -> str:
-    return (
-        text(value) if isinstance(value, sp.Expr) else str(value) if np.ndim(value) == 0 else f"array {np.shape(value)}"
-    )
+def _value(value: sp.Expr | np.ndarray | float) -> str:
+    return f"an array {value.shape}" if isinstance(value, np.ndarray) else text(sp.sympify(value))
 
 
 def _derivatives(system: System, state: sp.Basic, expr: sp.Expr) -> Iterator[str]:

@@ -135,7 +135,7 @@ def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
         size[id(node)] = 1 + sum(size[child] for child in below)
     if depth[id(expr)] > MAX_DEPTH:
         raise DeclarationError(
-            f"{where} is nested {depth[id(expr)]} levels deep, and the limit is {MAX_DEPTH}. Write it in a flatter form."
+            f"{where} is nested {depth[id(expr)]} levels deep, and the limit is {MAX_DEPTH}. Flatten it."
         )
     if size[id(expr)] > MAX_NODES:
         raise DeclarationError(f"{where} has more than the limit of {MAX_NODES:,} operations. Simplify it.")

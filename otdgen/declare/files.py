@@ -104,8 +104,8 @@ def _hint(error: BaseException) -> str:
 
 
 def _library_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), ROOT]
-    return tuple(os.path.join(form(folder), "") for folder in folders for form in (str, os.path.realpath))
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), str(ROOT)]
+    return tuple(os.path.join(folder, "") for folder in (*folders, *map(os.path.realpath, folders)))
 
 
 _LIBRARIES = _library_folders()

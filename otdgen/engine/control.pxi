@@ -3,12 +3,13 @@
 cdef inline vec margin(Workspace w, vec elapsed, vec h) noexcept nogil:
     """A bound on the rounding error of a switching time; zero for a system without any."""
     cdef const vec* families = w.p + w.kernel.slots - 2 * w.kernel.switches
-    cdef vec reach = splat(0)
+    cdef vec reach = splat(0), offset, period
     cdef Py_ssize_t i
     if w.kernel.switches == 0:
         return reach
     for i in range(w.kernel.switches):
-        reach = at_least(reach, keep(is_periodic(families[2 * i + 1]) & finite(families[2 * i]), absolute(families[2 * i])))
+        offset, period = families[2 * i], families[2 * i + 1]
+        reach = at_least(reach, keep(is_periodic(period) & finite(offset), absolute(offset)))
     return 2e-15 * (fabs(w.t0) + elapsed + h + reach)
 
 

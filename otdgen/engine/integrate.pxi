@@ -62,7 +62,8 @@ cdef void refill(Workspace w, Course* course, Lanes* lanes, int lane) noexcept n
     course.next_point += 1
 
 
-cdef void attend(Workspace w, Course* course, Lanes* lanes, int lane, bint arrived, bint stuck, double error) noexcept nogil:
+cdef void attend(Workspace w, Course* course, Lanes* lanes, int lane, bint arrived, bint stuck,
+                 double error) noexcept nogil:
     """For a lane that has reached a horizon, cannot step, or is due a check of its pace."""
     cdef Py_ssize_t point = lanes.point[lane], slot = point * w.outputs + lanes.output[lane]
     cdef double elapsed = get(&lanes.elapsed, lane), steps = get(&lanes.steps, lane)
@@ -155,7 +156,7 @@ cdef void run_course(Workspace w, Course* course) noexcept nogil:
         if events:
             for lane in range(w.width):
                 if events >> lane & 1:
-                    attend(w, course, &lanes, lane, lane_bits(arrived) >> lane & 1, lane_bits(stuck) >> lane & 1, get(&error, lane))
+                    attend(w, course, &lanes, lane, is_true(arrived, lane), is_true(stuck, lane), get(&error, lane))
     decompose_waiting(w)
 
 

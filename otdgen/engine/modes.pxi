@@ -66,7 +66,8 @@ cdef vec leading_ritz_vector(const Lanczos* z, Py_ssize_t m, vec size) noexcept 
     inverse = splat(0)
     for i in range(m):
         coupling = z.beta[i] * unit
-        inverse = z.pivots[i] = splat(1) / at_least(theta + 1e-14 - z.alpha[i] * unit - coupling * coupling * inverse, splat(1e-18))
+        pull = coupling * coupling * inverse
+        inverse = z.pivots[i] = splat(1) / at_least(theta + 1e-14 - z.alpha[i] * unit - pull, splat(1e-18))
         z.ritz[i] = splat(1)
     for _ in range(3):
         for i in range(1, m):
@@ -189,7 +190,7 @@ def leading_modes(run, batch, modes, status):
                 for i in range(k):
                     converged &= next_mode(w, &z, found, i)
                 for lane in range(lanes):
-                    if not lane_bits(converged) >> lane & 1:
+                    if not is_true(converged, lane):
                         marks[first + lane] = NOT_CONVERGED
                     for i in range(k):
                         store_column(w, out + ((first + lane) * k + i) * n, found + i * rows, n, lane)

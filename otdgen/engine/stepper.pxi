@@ -80,12 +80,13 @@ cdef vec error_of_kinks(Workspace w, const Tile* tile, vec h) noexcept nogil:
     cdef Py_ssize_t i, entries = w.shape.entries
     cdef (vec*) at_end = w.kink_scratch, e5 = at_end + entries + OVERRUN, e3 = e5 + entries + OVERRUN
     cdef vec* L[STAGES]
+    cdef const vec* end_time = w.t + (STAGES - 1) * w.kernel.time_slots
     cdef vec fifth = splat(0), third = splat(0), jump = splat(0), gap = splat(0), way = splat(0), change
     cdef vec unit = h * h * (1 / (w.rtol * w.rtol))
     for i in range(STAGES):
         L[i] = w.L + i * entries
     dop853_finish(at_end, e5, e3, L[0], h, L, entries)
-    w.kernel.variational(w.shape, w.p, w.t + (STAGES - 1) * w.kernel.time_slots, tile.new, w.forward_slope[5], at_end, 0)
+    w.kernel.variational(w.shape, w.p, end_time, tile.new, w.forward_slope[5], at_end, 0)
     for i in range(entries):
         # The lanes past the end of a lattice may hold anything.
         change = at_end[i] - L[STAGES - 1][i]

@@ -31,7 +31,8 @@ cdef inline void plan_rotation(Rotation* rotation, vec aa, vec bb, vec excess) n
     rotation.into_a, rotation.into_b = turn * weight_b * weight_b * cosine, turn * weight_a * weight_a * cosine
 
 
-cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* rotation, vec* aa, vec* bb, bint along) noexcept nogil:
+cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* rotation, vec* aa, vec* bb,
+                             bint along) noexcept nogil:
     """The squares are summed afresh, since an update would cancel for nearly parallel rows."""
     cdef Py_ssize_t i
     cdef vec cosine = rotation.cosine, into_a = rotation.into_a, into_b = rotation.into_b
@@ -45,7 +46,8 @@ cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* ro
     aa[0], bb[0] = select(turned, total(xx, along), aa[0]), select(turned, total(yy, along), bb[0])
 
 
-cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power, vec* Q) noexcept nogil:
+cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power,
+                          vec* Q) noexcept nogil:
     """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them.
 
     The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
@@ -54,7 +56,8 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
     cdef Py_ssize_t i, j, first, last, end, group
     cdef vec* squares = w.scratch
     cdef Rotation plans[PAIRS_AT_ONCE]
-    cdef vec overlap, product
+    cdef const Rotation* plan
+    cdef vec overlap, product, excess
     cdef mask working = every_lane(), skew, far
     cdef bint along = w.along
     for i in range(count):
@@ -75,13 +78,14 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
                     plans[i - first].overlap = keep(skew, overlap)
                 for i in range(first, last):
                     j = group - i
-                    plan_rotation(plans + i - first, squares[i], squares[j], splat(0) if power == NULL else power[j] - power[i])
+                    excess = splat(0) if power == NULL else power[j] - power[i]
+                    plan_rotation(plans + i - first, squares[i], squares[j], excess)
                 for i in range(first, last):
-                    j = group - i
-                    if lane_bits(~equal(plans[i - first].overlap, splat(0))):
-                        rotate_rows(R + i * size, R + j * size, size, plans + i - first, squares + i, squares + j, along)
+                    j, plan = group - i, plans + i - first
+                    if lane_bits(~equal(plan.overlap, splat(0))):
+                        rotate_rows(R + i * size, R + j * size, size, plan, squares + i, squares + j, along)
                         if Q != NULL:
-                            rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plans[i - first].cosine, plans[i - first].sine)
+                            rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plan.cosine, plan.sine)
         working = far
         if not lane_bits(working):
             return

@@ -71,7 +71,8 @@ cdef void step_back(Workspace w, const Step* step, mask moving, vec* columns, Py
         columns[i] += keep(moving, sum)
 
 
-cdef void sweep_backward(Workspace w, const Replay* replay, Py_ssize_t end, vec* states, Py_ssize_t* indices, Py_ssize_t slots) noexcept nogil:
+cdef void sweep_backward(Workspace w, const Replay* replay, Py_ssize_t end, vec* states, Py_ssize_t* indices,
+                         Py_ssize_t slots) noexcept nogil:
     """A dissipative state cannot be integrated backward. It is recomputed from a stack of checkpoints, which are
     a step apart where the stack has room for that, and halve the distance where it has not."""
     cdef Py_ssize_t i, index, target, top = 0, rows = w.rows
@@ -115,7 +116,8 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
     cdef vec worst = splat(0)
     cdef int lane
     w.prepare_to_step(outcome, adjoint)
-    replay.schedule, replay.taken = <const double*> address(recording.schedule), <const int64_t*> address(recording.taken)
+    replay.schedule = <const double*> address(recording.schedule)
+    replay.taken = <const int64_t*> address(recording.taken)
     replay.owners, replay.capacity, replay.first = <const int64_t*> address(owners), recording.schedule.shape[1], 0
     if adjoint:
         slots = max(min(CHECKPOINT_VECTORS // w.rows, replay.capacity), recording.schedule.shape[1].bit_length() + 2)

@@ -148,6 +148,10 @@ cdef inline double get(const vec* number, int lane) noexcept nogil:
     return (<const double*> number)[lane]
 
 
+cdef inline bint is_true(mask m, int lane) noexcept nogil:
+    return lane_bits(m) >> lane & 1
+
+
 cdef inline mask every_lane() noexcept nogil:
     return equal(splat(0), splat(0))
 
@@ -179,7 +183,8 @@ cdef inline bint store_column(Workspace w, double* target, const vec* column, Py
     return all_finite
 
 
-cdef inline void copy_lane(Workspace w, vec* target, int to_lane, const vec* source, int lane, Py_ssize_t size) noexcept nogil:
+cdef inline void copy_lane(Workspace w, vec* target, int to_lane, const vec* source, int lane,
+                           Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t i
     if w.along:
         memcpy(target, source, size * sizeof(vec))

@@ -144,8 +144,7 @@ class Model:
         if parameters is None:
             return self._default_binding
         values = self.values(parameters)
-        key = [np.asarray(values[name]).tobytes() for name in (*self.sizes, *self.arrays)]
-        key += [np.shape(values[name]) for name in self.arrays]  # type: ignore[misc]
+        key = [(np.shape(values[name]), np.asarray(values[name]).tobytes()) for name in (*self.sizes, *self.arrays)]
         latest = self._latest
         if latest is None or latest[0] != key:
             latest = self._latest = (key, self._layout(values, self.description["loops"]))

@@ -1,7 +1,6 @@
 """The code of one block: f with the Jacobian's entries, and the products with L and with its transpose."""
 
 import functools
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -80,6 +79,7 @@ class KernelWriter:
         dense = (
             "add_to_matrix(out, shape.n, at[{}], at[{}], scattered, {{}})" if self.looped else "out[{} * N + {}] = {{}}"
         )
+        has_consecutive = self.looped and not block.accumulates
         return Kernel(
             columns=rows + len(inputs) + len(block.gathered),
             indexed=rows + len(inputs),
@@ -87,7 +87,7 @@ class KernelWriter:
             entries=len(stored),
             flow=self._code(flow, sources),
             jvp=self._product(by_row, block.accumulates),
-            consecutive_jvp=self._consecutive(by_row) if self.looped and not block.accumulates else None,
+            consecutive_jvp=self._product(by_row, False, consecutive=True) if has_consecutive else None,
             vjp=[self._product(lines, self.looped) for lines in passes],
             jacobian=self._code([(dense.format(*place), node, "") for place, node in matrix.items()], {}),
         )
@@ -119,21 +119,16 @@ class KernelWriter:
         form = f"inside(at[{column}], scattered, {{}})" if self.has_ghosts and node.traits & Trait.ROOT else "{}"
         return stored.setdefault((form, node), self.graph.load(f"L[{len(stored)}]", Trait.SITE))
 
-    def _product(self, lines: dict[int, dict[int, Node]], accumulate: bool) -> Code:
+    def _product(self, lines: dict[int, dict[int, Node]], accumulate: bool, consecutive: bool = False) -> Code:
         graph = self.graph
         vectors = {index: graph.load(f"v{index}", Trait.SITE) for line in lines.values() for index in line}
         statements = []
         for target, line in lines.items():
             terms = (graph.mul(entry, vectors[index]) for index, entry in line.items())
-            statements.append(
-                (self._store("out", target, accumulate), functools.reduce(graph.add, terms, graph.zero), "")
-            )
-        return self._code(statements, {node: self._read("v", index) for index, node in sorted(vectors.items())})
-
-    def _consecutive(self, lines: dict[int, dict[int, Node]]) -> Code:
-        code = self._product(lines, accumulate=False)
-        direct = [re.sub(r"at\[(\d+)\], scattered", r"at\1", line) for line in code.lines]
-        return replace(code, lines=[line.replace("fetch(", "load(").replace("put(", "store(") for line in direct])
+            store = f"store(out, at{target}, {{}})" if consecutive else self._store("out", target, accumulate)
+            statements.append((store, functools.reduce(graph.add, terms, graph.zero), ""))
+        reads = {index: f"load(v, at{index})" if consecutive else self._read("v", index) for index in sorted(vectors)}
+        return self._code(statements, {vectors[index]: read for index, read in reads.items()})
 
     def _read(self, array: str, index: int) -> str:
         return f"fetch({array}, at[{index}], scattered)" if self.looped else f"{array}[{index}]"

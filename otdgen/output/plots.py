@@ -129,7 +129,10 @@ def _panels(ax: Any, columns: int) -> np.ndarray:
 
 
 def _compared_fields(result: Comparison, view: View, ax: Any) -> Any:
-    """The leading exponents on one colour scale and, beneath, their shortfalls with the false troughs outlined."""
+    """The leading exponents on one colour scale and, beneath, their shortfalls where these are false troughs."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
     fields = {name: view.take(run.exponents)[..., 0] for name, run in result.runs.items()}
     shortfalls = {name: view.take(values) for name, values in result.shortfall.items()}
     panels, threshold = _panels(ax, len(fields)), result.settings["threshold"]
@@ -138,13 +141,13 @@ def _compared_fields(result: Comparison, view: View, ax: Any) -> Any:
         image = draw_field(panel, view, field, "viridis", limits)
         label(panel, x, y, result._caption(name))
     figure.colorbar(image, ax=list(panels[0]), label=_exponent_name(0))
-    largest = max(value_range(*shortfalls.values())[1], threshold)
+    largest = max(value_range(*shortfalls.values())[1], 2 * threshold)
+    # White up to the threshold, and clearly not white beyond it.
+    oranges = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1, 200))).with_extremes(under="white")
     for panel, (name, shortfall) in zip(panels[1, 1:], shortfalls.items(), strict=True):
-        image = draw_field(panel, view, shortfall, "Oranges", (0, largest))
-        if not view.scattered and (shortfall > threshold).any() and (shortfall <= threshold).any():
-            panel.contour(*view.coordinates, shortfall.T, [threshold], colors="k", linewidths=0.4)
+        image = draw_field(panel, view, shortfall, oranges, (threshold, largest))
         label(panel, x, y, f"false troughs: {result.trough_share[name]:.1%}")
-    figure.colorbar(image, ax=list(panels[1]), label=f"shortfall of {_exponent_name(0)}")
+    figure.colorbar(image, ax=list(panels[1]), label=f"shortfall of {_exponent_name(0)}", extend="min")
     panels[1, 0].set_axis_off()
     caption = (
         f"{result._title()}\n{view.note}\nA false trough is where the leading\nexponent is short by over {threshold:g}."

@@ -60,9 +60,13 @@ class Result:
     def _title(self) -> str:
         return str(self.settings["system"])
 
+    def _extent(self) -> str:
+        if "points" in self._record.dimensions and self.axes:
+            return f"{' × '.join(map(str, self._record.shape))} points"
+        return " × ".join(f"{len(values)} {name}" for name, values in self.axes.items()) or "one point"
+
     def __repr__(self) -> str:
-        grid = " × ".join(f"{len(values)} {name}" for name, values in self.axes.items())
-        return f"<{type(self).__name__} {self._title()}; {grid or 'one point'}>"
+        return f"<{type(self).__name__} {self._title()}; {self._extent()}>"
 
 
 class _Trajectories(Result):

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import Crc32cCodec
 
 from otdgen.engine.status import Status
 from otdgen.errors import InputError, OtdgenError
@@ -36,7 +37,9 @@ def _chunk_shape(shape: tuple[int, ...], points: int) -> tuple[int, ...]:
 def _create(record: Record, path: Path, block_points: int) -> Any:
     axes, own = record.names(for_file=True)
     group = zarr.create_group(str(path), attributes=record.attributes(for_file=True), zarr_format=3)
-    labelled = [(axes[name], values, {"long_name": name}) for name, values in record.axes.items()]
+    labelled: list[tuple[str, np.ndarray, Any]] = [
+        (axes[name], values, {"long_name": name}) for name, values in record.axes.items()
+    ]
     for name, values, attributes in labelled + [(own[name], x, {}) for name, x in record.coordinates().items()]:
         kind: Any = str if values.dtype == object else values.dtype
         shape, chunks = values.shape, (max(len(values), 1),)
@@ -54,7 +57,7 @@ def _create(record: Record, path: Path, block_points: int) -> Any:
             fill_value=int(Status.PENDING) if is_status else math.nan,
             dimension_names=[*axes.values(), *(own[axis] for axis in dimensions)],
             # The digits of an exponent do not compress, and a checksum shows a damaged chunk.
-            compressors=[zarr.codecs.Crc32cCodec()],
+            compressors=[Crc32cCodec()],
         )
     return group
 

@@ -23,36 +23,37 @@ class View:
 
 
 def choose_view(result: Result) -> View:
+    return _over_states(result) or _over_axes(result)
+
+
+def _over_states(result: Result) -> View | None:
+    """For points given one by one that vary in few states. Histories of a list of points go by their number."""
+    points, shape, horizons = result.points, result._record.shape, np.array(result.settings["T"])
+    if points is None or (horizons.ndim and len(shape) <= 1):
+        return None
+    rows = points.reshape(-1, points.shape[-1])
+    varying = np.flatnonzero(np.fmax.reduce(rows) > np.fmin.reduce(rows))
+    if not 1 <= len(varying) <= 3:
+        return None
+    names, shown = result._record.state_names(), varying[:2]
+    order = np.argsort(rows[:, shown[0]], kind="stable")
+    last, note = ((-1,), f"at T = {horizons[-1]:g}") if horizons.ndim else ((), "")
+    selection = (*np.unravel_index(order, shape), *last)
+    return View([names[state] for state in shown], [rows[order, state] for state in shown], selection, True, note)
+
+
+def _over_axes(result: Result) -> View:
+    """The first two axes that vary, at the middle of any others and at the last horizon."""
     horizons = np.array(result.settings["T"])
     axes = [*result.axes.items(), *([("T", horizons)] if horizons.ndim else [])]
-    points, shape = result.points, result._record.shape
-    if points is not None and np.prod(shape) > 1 and not (horizons.ndim and len(shape) == 1):
-        varying = np.flatnonzero(
-            np.fmax.reduce(points.reshape(-1, points.shape[-1])) > np.fmin.reduce(points.reshape(-1, points.shape[-1]))
-        )
-        if 1 <= len(varying) <= 3:
-            names, shown = result._record.state_names(), varying[:2]
-            order = np.argsort(points[..., shown[0]], axis=None, kind="stable")
-            selection = np.unravel_index(order, shape)
-            last = (-1,) if horizons.ndim else ()
-            coordinates = [points[(*selection, position)] for position in shown]
-            note = f"at T = {horizons[-1]:g}" if last else ""
-            return View([names[position] for position in shown], coordinates, (*selection, *last), True, note)
-    kept = [place for place, (_, values) in enumerate(axes) if len(values) > 1][:2]
-    chosen: list[Any] = []
-    notes = []
-    for place, (name, values) in enumerate(axes):
-        at = len(values) - 1 if place == len(shape) else len(values) // 2
-        chosen.append(slice(None) if place in kept else at)
-        if place not in kept and len(values) > 1:
-            notes.append(f"{name} = {values[at]:g}")
-    orders = [np.argsort(axes[place][1], kind="stable") for place in kept]
-    for place, order in zip(kept, np.ix_(*orders), strict=True):
-        chosen[place] = order
-    coordinates = [axes[place][1][order] for place, order in zip(kept, orders, strict=True)]
-    return View(
-        [axes[place][0] for place in kept], coordinates, tuple(chosen), note=(notes and "at " + ", ".join(notes)) or ""
-    )
+    varying = [place for place, (_, values) in enumerate(axes) if len(values) > 1]
+    selection: list[Any] = [len(values) // 2 for values in result.axes.values()] + [-1] * horizons.ndim
+    fixed = ", ".join(f"{axes[place][0]} = {axes[place][1][selection[place]]:g}" for place in varying[2:])
+    orders = {place: np.argsort(axes[place][1], kind="stable") for place in varying[:2]}
+    for place, order in zip(orders, np.ix_(*orders.values()), strict=True):
+        selection[place] = order
+    coordinates = [axes[place][1][order] for place, order in orders.items()]
+    return View([axes[place][0] for place in orders], coordinates, tuple(selection), note=fixed and f"at {fixed}")
 
 
 def label(ax: Any, x: str, y: str, title: str = "") -> None:
@@ -62,14 +63,14 @@ def label(ax: Any, x: str, y: str, title: str = "") -> None:
     ax.set_title(title, parse_math=False, fontsize="medium")
 
 
-def draw_field(ax: Any, view: View, values: np.ndarray, colours: str, limits: tuple[float, float]) -> Any:
+def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, limits: tuple[float, float]) -> Any:
     """Returns what a colour bar needs. Failed points have a colour of their own."""
     import matplotlib
     from matplotlib.patches import Patch
 
     x, y = view.coordinates
     style = {
-        "cmap": matplotlib.colormaps[colours].with_extremes(bad=FAILED_COLOUR),
+        "cmap": matplotlib.colormaps.get_cmap(colours).with_extremes(bad=FAILED_COLOUR),
         "vmin": limits[0],
         "vmax": limits[1],
     }

@@ -41,7 +41,8 @@ def _spare_root() -> Path:
     import tempfile
 
     folder, owner = tempfile.mkdtemp(prefix="otdgen-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+    # A forked child must not remove what its parent still uses.
+    atexit.register(lambda: _remove(Path(folder)) if os.getpid() == owner else None)
     return Path(folder)
 
 

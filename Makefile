@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint bench paper clean
+
+demo: $(VENV)/.base
+	mkdir -p out
+	$(BIN)/otdgen compare abc_flow -T 8 --rank 1 --rank 2 --plot out/abc.png
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.peers
+	$(BIN)/python -m benchmarks $(PARTS)
+
+paper: $(VENV)/.base
+	$(BIN)/python -m examples.paper
+
+clean:
+	rm -rf $(VENV) out build dist *.egg-info
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: $(VENV)/.base
+	$(PIP) -e '.[$*]'
+	touch $@
+
+# A peer that does not install is skipped by the benchmarks. NumbaCS needs gfortran.
+$(VENV)/.peers: $(VENV)/.test
+	-$(PIP) --only-binary heyoka -e '.[heyoka]'
+	-$(PIP) -e '.[jitcode]'
+	-$(PIP) -e '.[numbacs]'
+	touch $@
