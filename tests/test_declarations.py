@@ -124,6 +124,7 @@ def test_a_bad_declaration_names_its_cause(declare, cause):
         sp.Piecewise((x, x > 0)),
         sp.Abs(x) ** 0.5 + 1 / sp.Abs(y),
         sp.sign(sp.sin(t)) * x,
+        sp.Piecewise((x, (t > -sp.oo) & (t < 1)), (0, True)),
     ],
     ids=str,
 )
@@ -210,5 +211,7 @@ def test_a_system_pickles_and_shows_itself():
     system = System({x: -a * x, y: x}, {a: 0.5}, name="decay")
     for twin in (pickle.loads(pickle.dumps(system)), copy.deepcopy(system)):
         assert otdgen.build(twin) is otdgen.build(system)
+    with pytest.raises(TypeError):
+        system.parameters["a"] = 1
     assert repr(system) == "<System decay: states x, y; parameters a>"
     assert r"\dot{x} &= - a x" in system._repr_latex_()

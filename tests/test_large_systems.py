@@ -135,3 +135,10 @@ def test_a_lattice_too_large_for_any_square_matrix(rng):
     strained = (module.jvp(0, point, mode, parameters) + module.vjp(0, point, mode, parameters)) / 2
     assert_allclose(strained, rate * mode, atol=1e-7)
     assert_allclose(otdgen.ftle(module, point, 1e-3, rank=1, parameters=parameters, **TIGHT).exponents, rate, rtol=0.01)
+
+
+def test_every_exponent_of_a_long_diffusing_ring():
+    """Single sites spread into the same few waves, which is as hard as it gets for the triangular factor."""
+    system = otdgen.System({u[i]: u[i + 1] - 2 * u[i] + u[i - 1]}, {n: 96}, boundary="periodic")
+    exact = np.sort(-4 * np.sin(np.pi * np.arange(96) / 96) ** 2)[::-1]
+    assert_allclose(otdgen.ftle(system, np.zeros(96), [3, 100, 1000]).exponents, [exact] * 3, atol=1e-6)

@@ -18,6 +18,8 @@ SAME = {
     "semicolons": CLEAN.replace(",", ";"),
     "tabs": CLEAN.replace(",", "\t"),
     "aligned": " x     y      z\n 1.5  -2     0.125\n 4     5.25  6e-3",
+    "spaces after commas": CLEAN.replace(",", ", "),
+    "spaces in the header": "x ,y , z\n" + BARE,
     "padded commas": BARE.replace(",", " , "),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "decimal commas and spaces": BARE.replace(",", " ").replace(".", ","),

@@ -54,13 +54,11 @@ def test_the_reaction_diffusion_example_grows_as_turing_predicts():
 
 
 def test_the_network_example_of_500_nodes():
-    module = otdgen.build(runpy.run_path(ROOT / "examples/rossler_network.py")["network"](500))
+    system = runpy.run_path(ROOT / "examples/rossler_network.py")["network"](500)
+    module = otdgen.build(system)
     reduced, refined = (otdgen.ftle(module, {}, 2, rank=2, refine=refine, vectors=True) for refine in (False, True))
     assert (reduced.exponents < refined.exponents).all()
-    start, nudge = (
-        np.array(refined.settings["start"] or list(module._model.description["start"].values())),
-        1e-5 * refined.right_vectors[:, 0],
-    )
+    start, nudge = np.array(list(system.start.values())), 1e-5 * refined.right_vectors[:, 0]
     ends = otdgen.ftle(module, [start + nudge, start - nudge], 2, modes=nudge, rtol=1e-11, atol=1e-11).state
     np.testing.assert_allclose(np.log(np.linalg.norm(ends[0] - ends[1]) / 2e-5) / 2, refined.exponents[0], atol=1e-5)
 

@@ -61,6 +61,16 @@ def test_a_fast_oscillation_is_not_called_stiff():
         otdgen.ftle(otdgen.System({x: 1e9 * v, v: -1e9 * x}), [1, 0], 10)
 
 
+def test_an_escape_that_slows_the_steps_is_a_blow_up():
+    with pytest.warns(RuntimeWarning, match="BLOW_UP"):
+        otdgen.ftle("lorenz63", {}, -20, max_steps=10**6)
+
+
+def test_a_horizon_too_brief_for_doubles_is_flagged():
+    with pytest.warns(RuntimeWarning, match="INACCURATE"):
+        otdgen.ftle("lorenz63", {}, 1e-14)
+
+
 def test_a_history_keeps_the_horizons_before_a_failure():
     with pytest.warns(RuntimeWarning, match="1 of 1"):
         result = otdgen.ftle(SCALAR, [1], [0.5, 2], parameters={a: 1})
@@ -120,6 +130,7 @@ def test_a_mapping_is_a_grid_over_states_and_parameters():
         *[({"T": T}, "T ") for T in (0, np.nan, np.inf, "8", None, [], [[1]], [0, 1], [-1, 1], True)],
         *[({"rank": rank}, "rank") for rank in (0, -1, 4, 1.5, "2", True)],
         ({"t0": np.inf}, "t0"),
+        ({"system": "double_gyre", "points": {}, "t0": 1e17}, "cannot resolve"),
         ({"refine": True}, "Give rank"),
         ({"refine": "no", "rank": 1}, "True or False"),
         ({"modes": np.ones((2, 1))}, "shape"),

@@ -15,6 +15,7 @@ Arrays = dict[str, np.ndarray]
 Dimensions = dict[str, dict[str, int]]  # for each output, its named axes after those of the points
 
 _SPECTRUM_BLOCKS = 20
+_BRIEFEST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class FtleTask:
             assert found.right is not None and found.left is not None
             right, left = with_fixed_signs(found.right, found.left)
             arrays["right_vectors"], arrays["left_vectors"] = right.swapaxes(-1, -2), left.swapaxes(-1, -2)
+        # Rounding leaves about 1e-16 in each logarithm, however little the gradient has moved from the identity.
+        drowned = ((horizons < _BRIEFEST) & (np.abs(found.logs).max(axis=-1) < _BRIEFEST)).any(axis=1)
+        found.status[drowned & (found.status == Status.OK)] = Status.INACCURATE
         chosen = order.ravel() if self.T.ndim else 0
         return {name: array[:, chosen] for name, array in arrays.items()} | {"status": found.status}
 

@@ -15,7 +15,7 @@ from otdgen.analysis.job import Job, even_blocks
 from otdgen.analysis.points import Grid, Table, fixed_parameters, read_points
 from otdgen.analysis.tasks import Arrays, Task
 from otdgen.engine.status import ADVICE, Status
-from otdgen.errors import warn
+from otdgen.errors import InputError, warn
 from otdgen.output import files
 from otdgen.output.record import Record
 from otdgen.package import VERSION
@@ -55,7 +55,12 @@ def make_job(
             f"The times at which {unsolved[0]} switches cannot be derived, so a step could pass over a short pulse. "
             "Give max_step, below the length of the shortest."
         )
-    return Job(module, values, integrator, make_task(rank), chosen, modes)
+    task = make_task(rank)
+    if model.description["time"] is not None and np.spacing(abs(integrator.t0)) > 1e-6 * abs(task.span):
+        raise InputError(
+            f"At t0 = {integrator.t0:g} a double cannot resolve a span of {task.span:g}. Shift time toward 0."
+        )
+    return Job(module, values, integrator, task, chosen, modes)
 
 
 def plan(job: Job, kind: str, options: Mapping[str, Any]) -> Record:

@@ -32,6 +32,7 @@ Line = tuple[int, str]
 class _TableError(Exception):
     def __init__(self, line: int, cause: str, rows_read: int = 0) -> None:
         self.line, self.cause, self.rows_read = line, cause, rows_read
+        self.first_line = 0  # of the points
 
 
 def read_points_file(path: Path, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
@@ -83,13 +84,14 @@ def _read_text(text: str, states: Sequence[str], parameters: Sequence[str]) -> n
             readings.append(_read_table(lines, separator, states, parameters))
         except _TableError as error:
             failures.append(error)
+    # A reading that takes for a title what another reads as a point would lose it silently.
+    first_line = min((line for line, _ in readings), default=len(text))
     best = max(failures, key=lambda failure: failure.rows_read, default=None)
-    # A reading that takes for a title what another reads as points would lose them silently.
-    if best is not None and best.rows_read >= max(map(len, readings), default=0):
+    if best is not None and (not readings or (best.rows_read and best.first_line < first_line)):
         raise best
-    if any(not np.array_equal(reading, readings[0], equal_nan=True) for reading in readings):
+    if any(not np.array_equal(points, readings[0][1], equal_nan=True) for _, points in readings):
         raise _TableError(lines[-1][0], "the columns can be split in two ways. Use one separator throughout.")
-    return readings[0]
+    return readings[0][1]
 
 
 def _cells(line: Line, separator: str) -> list[str]:
@@ -135,7 +137,10 @@ def _is_data(cells: list[str]) -> bool:
     return 2 * numeric > len(filled) or (2 * numeric == len(filled) == 2 and not filled[0].isalpha())
 
 
-def _read_table(lines: list[Line], separator: str, states: Sequence[str], parameters: Sequence[str]) -> np.ndarray:
+def _read_table(
+    lines: list[Line], separator: str, states: Sequence[str], parameters: Sequence[str]
+) -> tuple[int, np.ndarray]:
+    """The line of the first point, and the points."""
     header: list[str] = []
     columns: list[int] | None = None
     doubt: _TableError | None = None
@@ -162,10 +167,13 @@ def _read_table(lines: list[Line], separator: str, states: Sequence[str], parame
             doubt = _TableError(line[0], f"this names no state, and is not a point. {suggest(cells[0], states)}")
     if not rows:
         raise _TableError(0, f"there are no points in it. Give a row of {len(states)} numbers for each.")
-    if doubt is not None:
-        doubt.rows_read = len(rows)
-        raise doubt
-    return _numbers(rows, columns or range(len(states)), len(header) or len(states), bool(header))
+    try:
+        if doubt is not None:
+            raise _TableError(doubt.line, doubt.cause, sum(_is_data(cells) and len(cells) > 1 for _, cells in rows))
+        return rows[0][0], _numbers(rows, columns or range(len(states)), len(header) or len(states), bool(header))
+    except _TableError as error:
+        error.first_line = rows[0][0]
+        raise
 
 
 def _looks_like_a_header(cells: list[str], separator: str, n: int) -> bool:

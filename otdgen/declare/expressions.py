@@ -37,7 +37,8 @@ _REWRITES = {
     "frac": "Write Mod(x, 1).",
     "arg": "Write atan2(y, x), and declare symbols with real=True so that sympy does not bring it in.",
     "DiracDelta": "Write a short pulse with Piecewise.",
-    **dict.fromkeys(("Derivative", "Integral", "Sum", "Product", "Subs"), "Call .doit() on the expression first."),
+    **dict.fromkeys(("Derivative", "Integral", "Subs"), "Call .doit() on the expression first."),
+    **dict.fromkeys(("Sum", "Product"), "Write it out with .doit(). A lattice cannot sum over all its sites."),
 }
 
 
@@ -142,11 +143,12 @@ def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
     for node in reversed(nodes):
         if not (isinstance(node, VARIABLES) or type(node) in _ALLOWED or is_constant(node)):
             raise DeclarationError(f"{where} uses {_unsupported(node)}")
-    # sympy closes a Piecewise that has no last branch with a NaN.
-    gaps = {id(branch.expr) for node in nodes if isinstance(node, sp.Piecewise) for branch in node.args}
     for node in nodes:
-        if is_constant(node) and not (node is sp.nan and id(node) in gaps):
-            _check_number(node, where)
+        # sympy closes a Piecewise that has no last branch with a NaN, and an interval with an infinity.
+        open_ended = isinstance(node, (*COMPARISONS, sp.functions.elementary.piecewise.ExprCondPair))
+        for number in filter(is_constant, (*children(node), node) if node is expr else children(node)):
+            if not (open_ended and number in (sp.nan, sp.oo, -sp.oo)):
+                _check_number(number, where)
     return nodes
 
 

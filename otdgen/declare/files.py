@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from otdgen.declare.system import System
 
 _running = threading.RLock()
+# Names by which a file that imports only sympy, math and otdgen could still read something else.
+_OPEN_ENDED = {
+    *("open", "eval", "exec", "input", "getattr", "globals", "vars", "sympify", "parse_expr", "os", "sys"),
+    *("build", "ftle", "compare", "otd", "spectrum", "open_result"),
+}
 
 
 def system_files(folder: Path) -> dict[str, Path]:
@@ -58,9 +63,8 @@ def is_self_contained(source: bytes) -> bool:
     modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     modules += ["." if node.level else node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
     names = [getattr(node, field, None) for node in nodes for field in ("id", "attr", "name")]
-    open_ended = {"open", "eval", "exec", "input", "getattr", "globals", "vars", "sympify", "parse_expr", "os", "sys"}
     return set(modules) <= {"sympy", "otdgen", "math"} and not any(
-        name in open_ended or name.startswith("__") or "rand" in name for name in names if isinstance(name, str)
+        name in _OPEN_ENDED or name.startswith("__") or "rand" in name for name in names if isinstance(name, str)
     )
 
 

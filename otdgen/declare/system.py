@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -52,26 +53,34 @@ class System:
         self._is_lattice = isinstance(self._keys[0], sp.Indexed)
         if any(isinstance(state, sp.Indexed) != self._is_lattice for state in self._keys):
             raise DeclarationError("The states mix fields and plain symbols. Index them all, or write them all out.")
-        self.states = tuple(map(name_of, self._keys))
-        self.time = None if time is None else self._declare(time, "the time")
-        self.parameters: dict[str, Any] = {}
+        self._states = tuple(map(name_of, self._keys))
+        self._time = None if time is None else self._declare(time, "the time")
+        self._parameters: dict[str, Any] = {}
         for key, value in _mapping(parameters, "parameters").items():
             self._declare_parameter(key, value)
         self._accesses: list[tuple[str, sp.Indexed, sp.Basic]] = []
-        self.equations: dict[sp.Basic, sp.Expr] = {}
+        self._equations: dict[sp.Basic, sp.Expr] = {}
         # What is compiled: the equations, with the guards of their Piecewise branches made differentiable.
         self._mended: list[sp.Expr] = []
         with expressions.deep_recursion():
             for state, value in zip(self._keys, equations.values(), strict=True):
                 self._declare_equation(state, value)
-        self.domain = self._per_state(domain, "domain", self._bounds)
-        self.start = self._per_state(start, "start", self._start_value)
+        self._domain = self._per_state(domain, "domain", self._bounds)
+        self._start = self._per_state(start, "start", self._start_value)
         self._lattice: Lattice | None = None
         if self._is_lattice:
-            arrays = [key for key in self.parameters if self._roles[key] == "an array parameter"]
-            self._lattice = read_lattice(self._keys, self._accesses, self.parameters, arrays, boundary)
+            arrays = [key for key in self._parameters if self._roles[key] == "an array parameter"]
+            self._lattice = read_lattice(self._keys, self._accesses, self._parameters, arrays, boundary)
         elif boundary is not None:
             raise DeclarationError("boundary= is for lattices, whose states are indexed like z[i]. Remove it.")
+
+    # Read-only, because a change would escape the checks and the compiled module would not follow it.
+    states = property(lambda self: self._states, doc="The names of the states or, for a lattice, of the fields.")
+    time = property(lambda self: self._time, doc="The name of the time, or None.")
+    equations = property(lambda self: MappingProxyType(self._equations))
+    parameters = property(lambda self: MappingProxyType(self._parameters))
+    domain = property(lambda self: MappingProxyType(self._domain))
+    start = property(lambda self: MappingProxyType(self._start))
 
     def _is_state(self, name: str) -> bool:
         return self._roles.get(name) in ("a state", "a field")
@@ -99,19 +108,19 @@ class System:
         name = self._declare(key, "an array parameter" if is_array else "a parameter")
         if is_array and not self._is_lattice:
             raise DeclarationError(f"The array parameter {name} needs a lattice. Give each of its values a symbol.")
-        self.parameters[name] = _numbers(value, f"The default of {name}", allow_array=is_array)
+        self._parameters[name] = _numbers(value, f"The default of {name}", allow_array=is_array)
 
     def _declare_equation(self, state: sp.Basic, value: Any) -> None:
         where = f"The equation for {state}"
-        expr = self.equations[state] = as_expression(value, where)
+        expr = self._equations[state] = as_expression(value, where)
         nodes = self._check(expr, where, state)
         if any(isinstance(node, (*COMPLEX_PARTS, sp.UnevaluatedExpr)) for node in nodes):
             expr = expr.replace(lambda node: isinstance(node, sp.im), lambda node: sp.S.Zero)
             expr = expr.replace(lambda node: isinstance(node, (*COMPLEX_PARTS, sp.UnevaluatedExpr)), _argument)
             nodes = expressions.walk(expr)
         if has_switches := any(isinstance(node, JUMPS + COMPARISONS) for node in nodes):
-            check_continuity(expr, where, self._is_state, self.parameters)
-        check_quotients(expr, nodes, where, self._is_state, self.parameters)
+            check_continuity(expr, where, self._is_state, self._parameters)
+        check_quotients(expr, nodes, where, self._is_state, self._parameters)
         self._mended.append(mend_guards(expr, where, self._is_state) if has_switches else expr)
 
     def _check(self, expr: sp.Expr, where: str, state: sp.Basic) -> list[sp.Basic]:
@@ -165,20 +174,20 @@ class System:
     def _at_defaults(self, value: Any) -> Any:
         if not isinstance(value, sp.Expr):
             return value
-        scalars = {name: number for name, number in self.parameters.items() if isinstance(number, float)}
+        scalars = {name: number for name, number in self._parameters.items() if isinstance(number, float)}
         return value.xreplace({symbol: scalars.get(symbol.name, symbol) for symbol in value.atoms(sp.Symbol)})
 
     def __repr__(self) -> str:
         kind = "fields" if self._is_lattice else "states"
-        return f"<System {self.name}: {kind} {_few(self.states)}; parameters {_few(tuple(self.parameters))}>"
+        return f"<System {self.name}: {kind} {_few(self.states)}; parameters {_few(tuple(self._parameters))}>"
 
     def _repr_latex_(self) -> str:
         with expressions.deep_recursion():
             lines = [
                 rf"\dot{{{sp.latex(state)}}} &= {sp.latex(expr)}"
-                for state, expr in list(self.equations.items())[:_EQUATIONS_SHOWN]
+                for state, expr in list(self._equations.items())[:_EQUATIONS_SHOWN]
             ]
-        if len(self.equations) > _EQUATIONS_SHOWN:
+        if len(self._equations) > _EQUATIONS_SHOWN:
             lines.append(r"&\;\vdots")
         return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
 
@@ -216,4 +225,5 @@ def _numbers(value: Any, where: str, allow_array: bool = False) -> Any:
         raise DeclarationError(f"{where} is {value!r}. Give a finite real number, not a complex one or a symbol.")
     if numbers.ndim and not allow_array:
         raise DeclarationError(f"{where} is an array. Give one number; a lattice takes arrays for an IndexedBase.")
+    numbers.flags.writeable = False
     return numbers if numbers.ndim else float(numbers)

@@ -59,17 +59,26 @@ cdef double largest(Workspace w, const vec* column, int lane) noexcept nogil:
     return size
 
 
+cdef double largest_at_start(Workspace w, Py_ssize_t point) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double size = 0
+    for i in range(w.n):
+        size = max(size, fabs(w.points[point * w.n + i]))
+    return size
+
+
+cdef bint has_escaped(Workspace w, Py_ssize_t point, int lane) noexcept nogil:
+    return largest(w, w.y, lane) > 1e4 * (1 + largest_at_start(w, point))
+
+
 cdef Status why_no_step(Workspace w, Py_ssize_t point, int lane, double elapsed, double error) noexcept nogil:
     """For a lane whose step has shrunk to nothing or, at a fixed size, has failed."""
-    cdef Py_ssize_t i
-    cdef double start = 0, now = largest(w, w.y, lane)
+    cdef double start = largest_at_start(w, point), now = largest(w, w.y, lane)
     cdef vec t = splat(w.t0 + w.direction * elapsed)
-    for i in range(w.n):
-        start = max(start, fabs(w.points[point * w.n + i]))
     if not w.adaptive and isfinite(error):
         return STEP_TOO_LARGE
     evaluate(w, t, w.y, w.slope[0], 0)
-    if now > 1e4 * (1 + start) or (now > 2 * start and largest(w, w.slope[0], lane) * elapsed > 1e10 * now):
+    if has_escaped(w, point, lane) or (now > 2 * start and largest(w, w.slope[0], lane) * elapsed > 1e10 * now):
         return BLOW_UP
     return STEP_TOO_SMALL if isfinite(error) else NOT_FINITE
 

@@ -14,7 +14,7 @@ cdef inline void scale(vec* column, vec factor, Py_ssize_t size) noexcept nogil:
 
 cdef void pivot(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
     """Put the heavier columns first. One that outgrew an earlier column would make R ill conditioned."""
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t i, j, part
     cdef mask overtaken
     for i in range(w.k):
         for j in range(i + 1, w.k):
@@ -22,8 +22,8 @@ cdef void pivot(Workspace w, vec* Q, const Factors* factors, mask due) noexcept 
             if lane_bits(overtaken):
                 swap_where(overtaken, Q + i * w.rows, Q + j * w.rows, w.rows)
                 swap_where(overtaken, factors.R + i * w.k_rows, factors.R + j * w.k_rows, w.k_rows)
-                swap_where(overtaken, factors.mantissa + i, factors.mantissa + j, 1)
-                swap_where(overtaken, factors.exponent + i, factors.exponent + j, 1)
+                for part in range(4):  # the mantissas, the exponents and the probes lie one after another
+                    swap_where(overtaken, factors.mantissa + part * w.k + i, factors.mantissa + part * w.k + j, 1)
 
 
 cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
@@ -49,12 +49,38 @@ cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) n
             lost[j] += share * overlap
             share *= size[j] * per_size * power_of_two(at_most(at_least(power[j] - power[i], splat(-200)), splat(200)))
             subtract(factors.R + i * k_rows, -share, factors.R + j * k_rows, k_rows)
+            factors.probe[i] += share * factors.probe[j]
+            factors.inverse_probe[j] -= share * factors.inverse_probe[i]
         collapse = at_least(collapse, lost[i] * inverse)
         length = sqrt(square)
         scale(q, select(due, length * inverse, splat(1)), rows)
         length = select(due, size[i] * length, size[i])
         size[i], power[i] = mantissa(length), power[i] + exponent(length)
     return collapse
+
+
+cdef void rebalance(Workspace w, mask due) noexcept nogil:
+    """Replace the Factors by their SVD, whose R is orthogonal, where R has become ill conditioned.
+
+    Pivoting alone cannot prevent that with many columns, as when single sites diffuse into the same few waves.
+    """
+    cdef Py_ssize_t i, k_rows = w.k_rows
+    cdef const Factors* factors = &w.factors
+    cdef vec length
+    length = dot(factors.probe, factors.probe, w.k, False)
+    due &= less(splat(1e14), length * dot(factors.inverse_probe, factors.inverse_probe, w.k, False))
+    if not lane_bits(due):
+        return
+    for i in range(w.k):
+        scale(factors.R + i * k_rows, select(due, factors.mantissa[i], splat(1)), k_rows)
+    make_orthogonal(w, factors.R, w.k, k_rows, factors.exponent, w.y + w.rows, due)
+    for i in range(w.k):
+        length = sqrt(dot(factors.R + i * k_rows, factors.R + i * k_rows, k_rows, w.along))
+        scale(factors.R + i * k_rows, select(due, splat(1) / length, splat(1)), k_rows)
+        factors.mantissa[i] = select(due, mantissa(length), factors.mantissa[i])
+        factors.exponent[i] += keep(due, exponent(length))
+        factors.probe[i] = select(due, splat(first_probe(i)), factors.probe[i])
+        factors.inverse_probe[i] = select(due, splat(first_probe(i)), factors.inverse_probe[i])
 
 
 cdef void fold_phi(Workspace w, mask due) noexcept nogil:
@@ -83,6 +109,8 @@ cdef inline void after_step(Workspace w, mask accepted) noexcept nogil:
     if w.form == MODES_AND_PHI:
         fold_phi(w, due)
     collapse = orthonormalise(w, w.y + w.rows, &w.factors, due)
+    if w.form != MODES:
+        rebalance(w, due)
     w.waited[0] = keep(~due, w.waited[0])
     if w.form == TANGENTS:
         longer = at_most(2.0 * w.interval[0], splat(8 if w.k <= 16 else 16))

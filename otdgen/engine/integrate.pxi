@@ -3,7 +3,7 @@
 cdef enum:
     # A point is given up early if its pace over this many steps is hopeless.
     PACE_STEPS = 20000
-    HOPELESS = 20
+    HOPELESS = 4
     MOST_GROWTH = 5
 
 ctypedef struct Lanes:
@@ -62,12 +62,23 @@ cdef void refill(Workspace w, Course* course, Lanes* lanes, int lane) noexcept n
     course.next_point += 1
 
 
+cdef Status check_pace(Workspace w, const Lanes* lanes, int lane, double horizon) noexcept nogil:
+    cdef double elapsed = get(&lanes.elapsed, lane), steps = get(&lanes.steps, lane), h = get(&lanes.h, lane)
+    cdef bint hopeless = steps >= w.max_steps or steps * horizon >= HOPELESS * w.max_steps * elapsed
+    cdef bint slowing = h < 0.5 * elapsed / steps and horizon - elapsed > w.max_steps * h
+    # A trajectory on its way to infinity can take ever shorter steps long before any number overflows.
+    if slowing and has_escaped(w, lanes.point[lane], lane):
+        return BLOW_UP
+    if not hopeless:
+        return OK
+    return STIFF if looks_stiff(w, lane, elapsed, horizon - elapsed, h) else MAX_STEPS
+
+
 cdef void attend(Workspace w, Course* course, Lanes* lanes, int lane, bint arrived, bint stuck,
                  double error) noexcept nogil:
     """For a lane that has reached a horizon, cannot step, or is due a check of its pace."""
     cdef Py_ssize_t point = lanes.point[lane], slot = point * w.outputs + lanes.output[lane]
     cdef double elapsed = get(&lanes.elapsed, lane), steps = get(&lanes.steps, lane)
-    cdef double horizon = course.horizons[w.outputs - 1]
     cdef Status failure = OK
     if arrived:
         if not store_column(w, course.states + (slot if course.every_state else point) * w.n, w.y, w.n, lane):
@@ -81,10 +92,10 @@ cdef void attend(Workspace w, Course* course, Lanes* lanes, int lane, bint arriv
         set_lane(&lanes.goal, lane, w.along, course.horizons[lanes.output[lane]])
         if steps < get(&lanes.check_at, lane):
             return
-        if steps < w.max_steps and steps * horizon < HOPELESS * w.max_steps * elapsed:
+        failure = check_pace(w, lanes, lane, course.horizons[w.outputs - 1])
+        if failure == OK:
             set_lane(&lanes.check_at, lane, w.along, min(w.max_steps, steps + PACE_STEPS))
             return
-        failure = STIFF if looks_stiff(w, lane, elapsed, horizon - elapsed, get(&lanes.h, lane)) else MAX_STEPS
     if failure != OK:
         w.status[point] = failure
     course.attempts[point] = <int64_t> steps

@@ -31,7 +31,7 @@ cdef void dense_modes(Workspace w, vec* S, vec* identity, double* out, int lanes
     square += dot(S, S, n * n, False)
     for i in range(n):
         S[i * n + i] += 1.25 * sqrt(square)
-    make_orthogonal(w, S, n, n, NULL, NULL)
+    make_orthogonal(w, S, n, n, NULL, NULL, every_lane())
     for i in range(n):
         squares[i] = dot(S + i * n, S + i * n, n, False)
         scale(S + i * n, splat(1) / sqrt(squares[i]), n)

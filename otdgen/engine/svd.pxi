@@ -47,7 +47,7 @@ cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* ro
 
 
 cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power,
-                          vec* Q) noexcept nogil:
+                          vec* Q, mask working) noexcept nogil:
     """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them.
 
     The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
@@ -58,7 +58,7 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
     cdef Rotation plans[PAIRS_AT_ONCE]
     cdef const Rotation* plan
     cdef vec overlap, product, excess
-    cdef mask working = every_lane(), skew, far
+    cdef mask skew, far
     cdef bint along = w.along
     for i in range(count):
         squares[i] = dot(R + i * size, R + i * size, size, along)
@@ -113,7 +113,7 @@ cdef void decompose_waiting(Workspace w) noexcept nogil:
     orthonormalise(w, w.waiting_Q, factors, every_lane())
     for i in range(k):
         scale(R + i * k_rows, factors.mantissa[i], k_rows)
-    make_orthogonal(w, R, k, k_rows, factors.exponent, w.waiting_Q if w.left != NULL else NULL)
+    make_orthogonal(w, R, k, k_rows, factors.exponent, w.waiting_Q if w.left != NULL else NULL, every_lane())
     for i in range(k):
         square = dot(R + i * k_rows, R + i * k_rows, k_rows, w.along)
         logs[i] = 0.5 * log(square)
@@ -144,7 +144,7 @@ cdef void report(Workspace w, int lane, Py_ssize_t slot) noexcept nogil:
             store_column(w, w.left + (slot * k + i) * w.n, w.y + (1 + i) * w.rows, w.n, lane)
         return
     copy_lane(w, w.waiting_Q, w.waiting, w.y + w.rows, lane, k * w.rows)
-    copy_lane(w, w.waiting_factors.mantissa, w.waiting, w.factors.mantissa, lane, k * (2 + w.k_rows))
+    copy_lane(w, w.waiting_factors.mantissa, w.waiting, w.factors.mantissa, lane, k * (4 + w.k_rows))
     w.waiting_slot[w.waiting] = slot
     w.waiting += 1
     if w.waiting == w.width:

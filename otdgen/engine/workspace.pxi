@@ -22,6 +22,9 @@ cdef enum:
 ctypedef struct Factors:
     vec* mantissa
     vec* exponent
+    # A fixed vector through R, and through its inverse: their lengths multiply to about R's condition number.
+    vec* probe
+    vec* inverse_probe
     vec* R
 
 
@@ -113,8 +116,8 @@ cdef class Workspace:
         return self.blocks[self.block_count - 1]
 
     cdef Factors take_factors(self) except *:
-        cdef vec* block = self.take(self.k * (2 + self.k_rows))
-        return Factors(block, block + self.k, block + 2 * self.k)
+        cdef vec* block = self.take(self.k * (4 + self.k_rows))
+        return Factors(block, block + self.k, block + 2 * self.k, block + 3 * self.k, block + 4 * self.k)
 
     cdef int prepare_to_step(self, outcome, bint adjoint) except -1:
         cdef Py_ssize_t k = self.k, rows = self.rows, square = k * k if self.form == MODES_AND_PHI else 0
@@ -210,6 +213,11 @@ cdef inline void load_parameters(Workspace w, Py_ssize_t point, int lane) noexce
         w.kernel.prepare(w.p)
 
 
+cdef inline double first_probe(Py_ssize_t i) noexcept nogil:
+    """Irregular, so that no pattern in R is likely to cancel it."""
+    return (i * i * 40503 + i * 9973) % 1021 / 510.0 - 1
+
+
 cdef void load_point(Workspace w, Py_ssize_t point, int lane) noexcept nogil:
     """Start a lane on a point: its parameters, its state and its columns."""
     cdef Py_ssize_t i, k = w.k
@@ -227,5 +235,7 @@ cdef void load_point(Workspace w, Py_ssize_t point, int lane) noexcept nogil:
     for i in range(k):
         set_lane(w.factors.mantissa + i, lane, w.along, 1)
         set_lane(w.factors.exponent + i, lane, w.along, 0)
+        set_lane(w.factors.probe + i, lane, w.along, first_probe(i))
+        set_lane(w.factors.inverse_probe + i, lane, w.along, first_probe(i))
     set_lane(w.interval, lane, w.along, 4 if w.form == TANGENTS else 1)
     set_lane(w.waited, lane, w.along, 0)

@@ -62,7 +62,7 @@ def _context(system: System) -> dict[str, Any]:
         "parameters": {name: np.asarray(value).tolist() for name, value in system.parameters.items()},
         "time": system.time,
         "equations": [f"{text(state)}' = {text(expr)}" for state, expr in system.equations.items()],
-        "domain": system.domain,
+        "domain": dict(system.domain),
         "start": {key: None if isinstance(x, sp.Expr) else np.asarray(x).tolist() for key, x in system.start.items()},
         "unsolved_switches": [text(in_time[root], 60) for root in dict.fromkeys(unsolved)],
         "lattice": lattice and asdict(lattice),
