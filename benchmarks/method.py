@@ -38,7 +38,7 @@ def error(leading: np.ndarray, truth: np.ndarray) -> float:
     return float(np.percentile(np.nan_to_num(np.abs(leading - truth)[counted], nan=1e300), 99))
 
 
-def loosest_tolerance(solver: Solver, truth: np.ndarray, rungs_per_decade: int = 4) -> float:
+def loosest_tolerance(solver: Solver, truth: np.ndarray, rungs_per_decade: int = 8) -> float:
     """By decades from 1e-2, and then by finer rungs within the last decade."""
 
     def is_accurate(exponent: float) -> bool:

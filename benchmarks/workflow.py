@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import logging
 import tempfile
 
 import numpy as np
@@ -31,6 +32,7 @@ def dask_speed() -> None:
         return
     from distributed import Client, LocalCluster
 
+    logging.disable(logging.INFO)  # a peer may have turned it on
     axis = np.linspace(0, 2 * np.pi, 2001)
     run = functools.partial(otdgen.ftle, "abc_flow", {"z1": axis, "z2": axis, "z3": 0}, 8)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

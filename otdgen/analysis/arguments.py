@@ -16,6 +16,8 @@ _SMALLEST_RTOL = 1e-15
 
 
 def number(value: Any, name: str) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     array = real_array(value, name)
     if array.ndim or isinstance(value, bool) or not np.isfinite(array):
         raise InputError(f"{name} must be one finite number, not {repr(value)[:60]}.")

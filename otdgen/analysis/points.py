@@ -31,7 +31,7 @@ class Table:
         return Table(self.rows[block.start : block.stop], (len(block),))
 
     def batch(self) -> Batch:
-        return Batch(np.require(self.rows, float, ["C", "A"]), np.zeros(0, np.int64), np.zeros((len(self.rows), 0)))
+        return Batch(self.rows, np.zeros(0, np.int64), np.zeros((len(self.rows), 0)))
 
 
 @dataclass(frozen=True)

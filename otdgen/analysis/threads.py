@@ -28,11 +28,8 @@ def thread_count(job: Job, wanted: int | None) -> int:
 def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
     """Large blocks first, and small ones last, so that the threads finish together."""
     width = job.width
-    smallest, largest, first = (
-        width * (1 + job.count // (128 * width * threads)),
-        min(job.most_points(), _MOST_POINTS),
-        0,
-    )
+    smallest = width * (1 + job.count // (128 * width * threads))
+    largest, first = min(job.most_points(), _MOST_POINTS), 0
     while first < job.count:
         share = -(-(job.count - first) // (3 * threads - 2) // width) * width
         size = min(max(share, smallest), largest)

@@ -141,39 +141,66 @@ def _read_table(
     lines: list[Line], separator: str, states: Sequence[str], parameters: Sequence[str]
 ) -> tuple[int, np.ndarray]:
     """The line of the first point, and the points."""
-    header: list[str] = []
-    columns: list[int] | None = None
-    doubt: _TableError | None = None
+    header = _Header(separator, states, parameters)
     rows: list[tuple[int, list[str]]] = []
-    for line in lines:
-        comment = _COMMENT.match(line[1])
-        cells = _cells((line[0], line[1][comment.end() :] if comment else re.sub(r"\s+#\s.*", "", line[1])), separator)
-        is_point = columns is not None and any(_NUMBER.fullmatch(cells[c]) for c in columns if c < len(cells))
-        if rows and (comment or cells == header):
+    for number, text in lines:
+        comment = _COMMENT.match(text)
+        line = (number, text[comment.end() :] if comment else re.sub(r"\s+#\s.*", "", text))
+        cells = _cells(line, separator)
+        if rows and (comment or cells == header.cells):
             continue
-        if not comment and (rows or is_point or _is_data(cells)):
-            rows.append((line[0], cells))
-            continue
-        # Before the first point: a title, or the header, which numpy.savetxt writes as a comment.
-        try:
-            named = _columns(line, cells, states, parameters)
-        except _TableError as error:
-            if columns is None and (separator != _SPACES or max(map(len, cells)) <= max(map(len, states)) + 1):
-                doubt = error
-            continue
-        if named is not None and (columns is None or not comment):
-            header, columns, doubt = cells, named, None
-        elif columns is None and not comment and _looks_like_a_header(cells, separator, len(states)):
-            doubt = _TableError(line[0], f"this names no state, and is not a point. {suggest(cells[0], states)}")
+        if not comment and (rows or header.has_a_number(cells) or _is_data(cells)):
+            rows.append((number, cells))
+        else:
+            header.consider(line, cells, bool(comment))
     if not rows:
         raise _TableError(0, f"there are no points in it. Give a row of {len(states)} numbers for each.")
     try:
-        if doubt is not None:
+        if doubt := header.doubt:
             raise _TableError(doubt.line, doubt.cause, sum(_is_data(cells) and len(cells) > 1 for _, cells in rows))
-        return rows[0][0], _numbers(rows, columns or range(len(states)), len(header) or len(states), bool(header))
+        if header.columns is None:
+            return rows[0][0], _numbers(rows, header.order or range(len(states)), len(states), has_header=False)
+        return rows[0][0], _numbers(rows, header.columns, len(header.cells), has_header=True)
     except _TableError as error:
         error.first_line = rows[0][0]
         raise
+
+
+class _Header:
+    """What the lines before the first point say about the columns."""
+
+    def __init__(self, separator: str, states: Sequence[str], parameters: Sequence[str]) -> None:
+        self.separator, self.states, self.parameters = separator, states, parameters
+        self.cells: list[str] = []
+        self.columns: list[int] | None = None  # from a header with a cell for each column
+        self.order: list[int] | None = None  # from any other line that lists all the states, as "# columns: z x y"
+        self.doubt: _TableError | None = None
+
+    def has_a_number(self, cells: list[str]) -> bool:
+        return any(_NUMBER.fullmatch(cells[column]) for column in self.columns or () if column < len(cells))
+
+    def consider(self, line: Line, cells: list[str], is_comment: bool) -> None:
+        if self.columns is not None and is_comment:
+            return
+        listed = [
+            word for word in re.split(r"[\s,;|:()]+", line[1]) if word.casefold() in map(str.casefold, self.states)
+        ]
+        is_prose = self.separator == _SPACES and max(map(len, cells), default=0) > max(map(len, self.states)) + 1
+        try:
+            columns = _columns(line, cells, self.states, self.parameters)
+            problem = None
+        except _TableError as error:
+            columns, problem = None, error
+        if columns is not None and not (is_prose and cells[0].endswith(":")):
+            self.cells, self.columns, self.doubt = cells, columns, None
+        elif len(set(listed)) == len(listed) == len(self.states):
+            self.order, self.doubt = _columns(line, listed, self.states, self.parameters), None
+        elif self.columns is None and problem is not None and not is_prose:
+            self.doubt = problem
+        elif self.columns is None and not is_comment and _looks_like_a_header(cells, self.separator, len(self.states)):
+            self.doubt = _TableError(
+                line[0], f"this names no state, and is not a point. {suggest(cells[0], self.states)}"
+            )
 
 
 def _looks_like_a_header(cells: list[str], separator: str, n: int) -> bool:

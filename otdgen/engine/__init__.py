@@ -88,7 +88,7 @@ def load(lanes: int) -> Any:
 
 
 def _doubles(array: np.ndarray) -> np.ndarray:
-    return np.require(array, float, ["C", "A"])
+    return np.ascontiguousarray(array, float)
 
 
 def _outcome(batch: Batch, k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0) -> Outcome:

@@ -161,7 +161,7 @@ cdef void run_course(Workspace w, Course* course) noexcept nogil:
             stuck = less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)
         else:
             stuck = ~accepted
-        w.progress[0] = course.finished + get(&lanes.elapsed, 0) * per_horizon
+        w.done = course.finished + get(&lanes.elapsed, 0) * per_horizon
 
         events = lane_bits(busy & (arrived | stuck | less_equal(lanes.check_at, lanes.steps)))
         if events:

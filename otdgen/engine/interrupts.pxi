@@ -19,7 +19,7 @@ cdef void poll(Workspace w) noexcept nogil:
     if w.polled_at == 0:
         w.polled_at = seconds
     if seconds - w.polled_at > POLL_SECONDS:
-        w.polled_at = seconds
+        w.polled_at, w.progress[0] = seconds, w.done
         with gil:
             try:
                 PyErr_CheckSignals()

@@ -42,6 +42,7 @@ cdef class Workspace:
     cdef object run
     cdef int64_t* cancelled
     cdef double* progress
+    cdef double done  # copied to `progress` only now and then: other threads may share its cache line
     cdef Py_ssize_t work  # since the clock was last read
     cdef double polled_at
 

@@ -36,7 +36,8 @@ def real_array(value: Any, label: str) -> np.ndarray:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO" and value is not None:
-            doubles = np.require(array, float, ["C", "A"])
+            doubles = np.asarray(array, float, order="C")
+            doubles = doubles if doubles.flags.aligned else doubles.copy()
             return np.where(value.mask, np.nan, doubles) if hasattr(value, "filled") else doubles
     except (TypeError, ValueError, OverflowError):
         pass
@@ -92,6 +93,8 @@ class Model:
         self.file_stamp: tuple[int, int] | None = None
 
     def _value(self, name: str, given: Any) -> Any:
+        if name not in self.sizes and type(given) is float and math.isfinite(given):
+            return given
         value = real_array(given, f"The parameter {name}")
         if not np.isfinite(value).all():
             raise refusal(f"The parameter {name} is {repr(given)[:60]}. Give a finite value.")
