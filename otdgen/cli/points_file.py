@@ -193,7 +193,7 @@ class _Header:
             columns, problem = None, error
         if columns is not None and not (is_prose and cells[0].endswith(":")):
             self.cells, self.columns, self.doubt = cells, columns, None
-        elif len(set(listed)) == len(listed) == len(self.states):
+        elif len(set(listed)) == len(listed) == len(self.states) and not set(cells) & set(self.parameters):
             self.order, self.doubt = _columns(line, listed, self.states, self.parameters), None
         elif self.columns is None and problem is not None and not is_prose:
             self.doubt = problem
