@@ -35,6 +35,8 @@ typedef double otd_unaligned __attribute__((vector_size(8 * OTDGEN_LANES), align
 
 #if OTDGEN_LANES == 4 && defined(__AVX__)
 #define OTD_AVX 1
+#elif OTDGEN_LANES == 8 && defined(__AVX512DQ__)
+#define OTD_AVX512 1
 #endif
 
 OTD_INLINE vec otd_splat(double x) { return x - (vec){0}; }
@@ -55,6 +57,8 @@ OTD_INLINE vec otd_select_by_sign(vec negative, vec a, vec b) {
     /* GCC would first widen the sign to a mask. */
     __asm__("vblendvpd %3, %2, %1, %0" : "=x"(a) : "x"(b), "x"(a), "x"(negative));
     return a;
+#elif defined(OTD_AVX512) && !defined(__clang__)
+    return __builtin_ia32_blendmpd_512_mask(b, a, __builtin_ia32_cvtq2mask512((mask)negative));
 #else
     return otd_select((mask)negative >> 63, a, b);
 #endif
@@ -64,6 +68,8 @@ OTD_INLINE vec otd_select_by_sign(vec negative, vec a, vec b) {
 OTD_INLINE int otd_lane_bits(mask m) {
 #ifdef OTD_AVX
     return __builtin_ia32_movmskpd256((vec)m);
+#elif defined(OTD_AVX512)
+    return __builtin_ia32_cvtq2mask512(m);
 #else
     int bits = 0;
     OTD_EACH_LANE bits |= (int)(m[lane] & (1 << lane));
@@ -74,7 +80,7 @@ OTD_INLINE int otd_lane_bits(mask m) {
 OTD_INLINE vec otd_sqrt(vec x) {
 #if defined(OTD_AVX) && !defined(__clang__)
     return __builtin_ia32_sqrtpd256(x);
-#elif OTDGEN_LANES == 8 && defined(__AVX512F__) && !defined(__clang__)
+#elif defined(OTD_AVX512) && !defined(__clang__)
     return __builtin_ia32_sqrtpd512_mask(x, x, 0xff, 4);
 #else
     OTD_EACH_LANE x[lane] = sqrt(x[lane]);
@@ -88,8 +94,16 @@ OTD_INLINE mask otd_finite(vec x) { return otd_less(otd_abs(x), otd_splat(INFINI
 OTD_INLINE vec otd_keep(mask chosen, vec x) { return (vec)(chosen & (mask)x); }
 
 /* These two return a NaN in `x` and ignore one in `limit`. */
+#ifdef OTD_AVX
+OTD_INLINE vec otd_at_least(vec x, vec limit) { return __builtin_ia32_maxpd256(limit, x); }
+OTD_INLINE vec otd_at_most(vec x, vec limit) { return __builtin_ia32_minpd256(limit, x); }
+#elif defined(OTD_AVX512) && !defined(__clang__)
+OTD_INLINE vec otd_at_least(vec x, vec limit) { return __builtin_ia32_maxpd512_mask(limit, x, x, 0xff, 4); }
+OTD_INLINE vec otd_at_most(vec x, vec limit) { return __builtin_ia32_minpd512_mask(limit, x, x, 0xff, 4); }
+#else
 OTD_INLINE vec otd_at_least(vec x, vec limit) { return otd_select(otd_less(x, limit), limit, x); }
 OTD_INLINE vec otd_at_most(vec x, vec limit) { return otd_select(otd_less(limit, x), limit, x); }
+#endif
 
 /* These two return a NaN in either argument, which fmax and fmin would hide. */
 OTD_INLINE vec otd_maximum(vec a, vec b) { return otd_select(otd_equal(b, b), otd_at_least(a, b), b); }
@@ -98,6 +112,8 @@ OTD_INLINE vec otd_minimum(vec a, vec b) { return otd_select(otd_equal(b, b), ot
 OTD_INLINE vec otd_floor(vec x) {
 #ifdef OTD_AVX
     return __builtin_ia32_roundpd256(x, 9);
+#elif defined(OTD_AVX512)
+    return __builtin_ia32_rndscalepd_mask(x, 9, x, 0xff, 4);
 #else
     OTD_EACH_LANE x[lane] = floor(x[lane]);
     return x;
