@@ -147,13 +147,32 @@ OTD_INLINE vec otd_lane_sum(vec x) {
 }
 
 /* Loops over index tables. An `at` that is not negative is the first of consecutive elements. Otherwise ~at is
-   where `scattered` lists one element per lane, with -1 for one that lies outside the lattice. */
+   where `scattered` lists one element per lane, with -1 for one that lies outside the lattice. At an edge, these
+   are parts of two runs of consecutive elements. So three numbers follow: where each run would start in lane 0, and
+   a byte for each with a bit for the lanes that it fills. The bytes are 0 if two runs are not enough. */
 OTD_INLINE vec otd_load(const vec *from, int32_t at) { return *(const otd_unaligned *)((const double *)from + at); }
 OTD_INLINE void otd_store(vec *to, int32_t at, vec x) { *(otd_unaligned *)((double *)to + at) = x; }
+
+/* Fill some lanes of `others`, which are zero there. The rest are not read, so they may lie outside the array. */
+#ifdef OTD_AVX512
+OTD_INLINE vec otd_load_lanes(const vec *from, int32_t at, int lanes, vec others) {
+    return __builtin_ia32_loadupd512_mask((const double *)from + at, others, lanes);
+}
+#elif defined(OTD_AVX)
+OTD_INLINE vec otd_load_lanes(const vec *from, int32_t at, int lanes, vec others) {
+    mask chosen = (mask)(((otd_bits){0} + lanes) << (otd_bits){63, 62, 61, 60});
+    vec loaded = __builtin_ia32_maskloadpd256((const vec *)((const double *)from + at), chosen);
+    return (vec)((mask)loaded | (mask)others);
+}
+#endif
 
 OTD_INLINE vec otd_fetch(const vec *from, int32_t at, const int32_t *scattered) {
     if (__builtin_expect(at >= 0, 1)) return otd_load(from, at);
     const int32_t *index = scattered + ~(ptrdiff_t)at;
+#if defined(OTD_AVX512) || defined(OTD_AVX)
+    const int32_t *runs = index + OTDGEN_LANES;
+    if (runs[2]) return otd_load_lanes(from, runs[1], runs[2] >> 8, otd_load_lanes(from, runs[0], runs[2], (vec){0}));
+#endif
 #define OTD_AT(lane) (index[lane] < 0 ? 0 : ((const double *)from)[index[lane]])
 #if OTDGEN_LANES == 8
     return (vec){OTD_AT(0), OTD_AT(1), OTD_AT(2), OTD_AT(3), OTD_AT(4), OTD_AT(5), OTD_AT(6), OTD_AT(7)};
@@ -203,6 +222,14 @@ OTD_INLINE double *otd_entry(const vec *column, ptrdiff_t i, int lane, int along
 OTD_INLINE void otd_set_lane(vec *number, int lane, int along, double value) {
     if (along) *number = otd_splat(value);
     else ((double *)number)[lane] = value;
+}
+/* A list of such numbers, as a column: along the state, one operation then serves several. */
+OTD_INLINE void otd_pack(vec *column, ptrdiff_t i, int along, vec number) {
+    if (along) ((double *)column)[i] = number[0];
+    else column[i] = number;
+}
+OTD_INLINE vec otd_unpack(const vec *column, ptrdiff_t i, int along) {
+    return along ? otd_splat(((const double *)column)[i]) : column[i];
 }
 OTD_INLINE vec otd_total(vec partial, int along) { return along ? otd_lane_sum(partial) : partial; }
 

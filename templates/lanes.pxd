@@ -41,6 +41,8 @@ cdef extern from "lanes.h" nogil:
     Py_ssize_t column_size "otd_column_size"(Py_ssize_t, bint)
     double* entry "otd_entry"(const vec*, Py_ssize_t, int, bint)
     void set_lane "otd_set_lane"(vec*, int, bint, double)
+    void pack "otd_pack"(vec*, Py_ssize_t, bint, vec)
+    vec unpack "otd_unpack"(const vec*, Py_ssize_t, bint)
     vec total "otd_total"(vec, bint)
     vec dot "otd_dot"(const vec*, const vec*, Py_ssize_t, bint)
     void subtract "otd_subtract"(vec*, vec, const vec*, Py_ssize_t)

@@ -14,30 +14,40 @@ cdef inline void rotate(vec* a, vec* b, Py_ssize_t size, vec cosine, vec sine) n
         a[i], b[i] = cosine * a[i] + sine * b[i], cosine * b[i] - sine * a[i]
 
 
-ctypedef struct Rotation:
-    vec overlap, cosine, sine, into_a, into_b
+# Pairs of rows a and b 2^excess, as lists for pack(). A pair whose overlap is zero is left alone.
+ctypedef struct Pairs:
+    vec aa[PAIRS_AT_ONCE]
+    vec bb[PAIRS_AT_ONCE]
+    vec overlap[PAIRS_AT_ONCE]
+    vec excess[PAIRS_AT_ONCE]
+    vec cosine[PAIRS_AT_ONCE]
+    vec sine[PAIRS_AT_ONCE]
+    vec into_a[PAIRS_AT_ONCE]
+    vec into_b[PAIRS_AT_ONCE]
 
 
-cdef inline void plan_rotation(Rotation* rotation, vec aa, vec bb, vec excess) noexcept nogil:
-    """For rows a and b 2^excess, from the products of a and b."""
+cdef inline mask plan_rotation(Pairs* pairs, Py_ssize_t i, mask working) noexcept nogil:
+    """Returns where the rows are still far from orthogonal."""
+    cdef vec aa = pairs.aa[i], bb = pairs.bb[i], ab = pairs.overlap[i]
+    cdef mask skew = working & less(1e-30 * (aa * bb), ab * ab)
     # The scales relative to the larger. Beyond 2^-200 the smaller no longer matters to it.
-    cdef vec weight_a = power_of_two(at_least(at_most(-excess, splat(0)), splat(-200)))
-    cdef vec weight_b = power_of_two(at_least(at_most(excess, splat(0)), splat(-200)))
-    cdef vec ab = rotation.overlap, both = weight_a * weight_b
+    cdef vec weight_a = power_of_two(at_least(at_most(-pairs.excess[i], splat(0)), splat(-200)))
+    cdef vec weight_b = power_of_two(at_least(at_most(pairs.excess[i], splat(0)), splat(-200)))
+    cdef vec both = weight_a * weight_b
     cdef vec gap = weight_a * weight_a * aa - weight_b * weight_b * bb, coupling = 2.0 * both * ab
-    cdef vec turn = keep(~equal(ab, splat(0)), 2.0 * ab / (gap + copysign(sqrt(gap * gap + coupling * coupling), gap)))
+    cdef vec turn = keep(skew, 2.0 * ab / (gap + copysign(sqrt(gap * gap + coupling * coupling), gap)))
     cdef vec tangent = turn * both, cosine = splat(1) / sqrt(1.0 + tangent * tangent)
-    rotation.cosine, rotation.sine = cosine, tangent * cosine
-    rotation.into_a, rotation.into_b = turn * weight_b * weight_b * cosine, turn * weight_a * weight_a * cosine
+    pairs.overlap[i], pairs.cosine[i], pairs.sine[i] = keep(skew, ab), cosine, tangent * cosine
+    pairs.into_a[i], pairs.into_b[i] = turn * weight_b * weight_b * cosine, turn * weight_a * weight_a * cosine
+    return skew & less(SETTLED * (aa * bb), ab * ab)
 
 
-cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Rotation* rotation, vec* aa, vec* bb,
-                             bint along) noexcept nogil:
+cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Pairs* pairs, Py_ssize_t pair, mask turned,
+                             vec* aa, vec* bb, bint along) noexcept nogil:
     """The squares are summed afresh, since an update would cancel for nearly parallel rows."""
     cdef Py_ssize_t i
-    cdef vec cosine = rotation.cosine, into_a = rotation.into_a, into_b = rotation.into_b
-    cdef mask turned = ~equal(rotation.overlap, splat(0))
-    cdef vec x, y, xx = splat(0), yy = splat(0)
+    cdef vec cosine = unpack(pairs.cosine, pair, along), x, y, xx = splat(0), yy = splat(0)
+    cdef vec into_a = unpack(pairs.into_a, pair, along), into_b = unpack(pairs.into_b, pair, along)
     for i in range(size):
         x, y = cosine * a[i] + into_a * b[i], cosine * b[i] - into_b * a[i]
         a[i], b[i] = x, y
@@ -51,17 +61,17 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
     """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them.
 
     The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
-    square roots and divisions overlap.
+    square roots and divisions overlap or, along the state, share a vector.
     """
-    cdef Py_ssize_t i, j, first, last, end, group
+    cdef Py_ssize_t i, j, pair, first, last, end, group
     cdef vec* squares = w.scratch
-    cdef Rotation plans[PAIRS_AT_ONCE]
-    cdef const Rotation* plan
-    cdef vec overlap, product, excess
-    cdef mask skew, far
+    cdef Pairs pairs
+    cdef mask turned, far
     cdef bint along = w.along
     for i in range(count):
         squares[i] = dot(R + i * size, R + i * size, size, along)
+    if along:
+        memset(&pairs, 0, sizeof(pairs))
     for _ in range(MOST_SWEEPS):
         far = ~every_lane()
         for group in range(1, 2 * count - 2):
@@ -70,25 +80,28 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
                 if must_stop(w):
                     return
                 first, last = last, min(last + PAIRS_AT_ONCE, end)
+                pairs.overlap[column_size(last - first, along) - 1] = splat(0)  # for the lanes that no pair fills
                 for i in range(first, last):
-                    j = group - i
-                    overlap, product = dot(R + i * size, R + j * size, size, along), squares[i] * squares[j]
-                    skew = working & less(1e-30 * product, overlap * overlap)
-                    far |= skew & less(SETTLED * product, overlap * overlap)
-                    plans[i - first].overlap = keep(skew, overlap)
+                    j, pair = group - i, i - first
+                    pack(pairs.aa, pair, along, squares[i])
+                    pack(pairs.bb, pair, along, squares[j])
+                    pack(pairs.overlap, pair, along, dot(R + i * size, R + j * size, size, along))
+                    pack(pairs.excess, pair, along, splat(0) if power == NULL else power[j] - power[i])
+                for i in range(column_size(last - first, along)):
+                    far |= plan_rotation(&pairs, i, working)
                 for i in range(first, last):
-                    j = group - i
-                    excess = splat(0) if power == NULL else power[j] - power[i]
-                    plan_rotation(plans + i - first, squares[i], squares[j], excess)
-                for i in range(first, last):
-                    j, plan = group - i, plans + i - first
-                    if lane_bits(~equal(plan.overlap, splat(0))):
-                        rotate_rows(R + i * size, R + j * size, size, plan, squares + i, squares + j, along)
-                        if Q != NULL:
-                            rotate(Q + i * w.rows, Q + j * w.rows, w.rows, plan.cosine, plan.sine)
-        working = far
-        if not lane_bits(working):
+                    j, pair = group - i, i - first
+                    turned = ~equal(unpack(pairs.overlap, pair, along), splat(0))
+                    if not lane_bits(turned):
+                        continue
+                    rotate_rows(R + i * size, R + j * size, size, &pairs, pair, turned, squares + i, squares + j, along)
+                    if Q != NULL:
+                        rotate(Q + i * w.rows, Q + j * w.rows, w.rows, unpack(pairs.cosine, pair, along),
+                               unpack(pairs.sine, pair, along))
+        if not lane_bits(far):
             return
+        if not along:
+            working = far
 
 
 cdef void sort_descending(Py_ssize_t* order, const vec* values, Py_ssize_t count, int lane) noexcept nogil:
