@@ -35,7 +35,7 @@ def dask_speed() -> None:
     logging.disable(logging.INFO)  # a peer may have turned it on
     axis = np.linspace(0, 2 * np.pi, 2001)
     run = functools.partial(otdgen.ftle, "abc_flow", {"z1": axis, "z2": axis, "z3": 0}, 8)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         workers, threads = best_seconds(lambda: run(client=client), lambda: run(threads=2), rounds=2)
     print_row(label, duration(workers), duration(threads), *verdict(round(100 * threads / workers), 80, unit="%"))

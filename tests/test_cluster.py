@@ -25,7 +25,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(tmp_path, capsys
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "silence_logs": 60,
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:

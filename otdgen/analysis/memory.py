@@ -49,7 +49,7 @@ def check_thread(model: Model, task: Task, n: int) -> None:
         if task.rank is None:
             fix = "A full run holds n × n matrices: ask for the leading exponents with rank=2, and refine=True."
         raise InputError(
-            f"One trajectory of {n:,} states would need {_size(needed)}, and there are {_size(limit)}. {fix}"
+            f"One trajectory of {n:,} states would need {_size(needed)} of memory, and there are {_size(limit)}. {fix}"
         )
 
 
@@ -57,10 +57,10 @@ def check_output(task: Task, n: int, count: int) -> None:
     needed, limit = count * output_bytes(task, n), available()
     if needed > 0.8 * limit:
         raise InputError(
-            f"The result for {count:,} points would need {_size(needed)}, and there are {_size(limit)}. "
+            f"The result for {count:,} points would need {_size(needed)} of memory, and there are {_size(limit)}. "
             "Use fewer points, or write it to disk as it is computed with store= or -o run.zarr."
         )
 
 
 def _size(count: int) -> str:
-    return f"{count / 1e9:,.1f} GB of memory"
+    return f"{count / 1e9:,.1f} GB"
