@@ -24,7 +24,7 @@ from benchmarks.method import (
     verdict,
 )
 from otdgen import engine
-from otdgen.package import TEMPLATES
+from otdgen.package import RUNTIME
 from otdgen.toolchain.compiler import BINARY, find_compiler
 from otdgen.toolchain.systems import source_of
 
@@ -122,7 +122,7 @@ def share_of_peak() -> None:
     integrate = functools.partial(engine.integrate, run, batch, None, np.array([30.0]))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "peak.c").write_text(PEAK)
-        command(*find_compiler().command, f"-I{TEMPLATES}", "peak.c", "-o", BINARY, cwd=folder)
+        command(*find_compiler().command, f"-I{RUNTIME}", "peak.c", "-o", BINARY, cwd=folder)
         chains, count = ctypes.CDLL(os.path.join(folder, BINARY)).twelve_chains, 20_000_000
         ours, best = best_seconds(integrate, lambda: chains(ctypes.c_long(count), ctypes.c_double(0.5)), rounds=30)
     rate, peak = per_step * integrate().attempts.sum() / ours, 2 * 12 * model.lanes * count / best

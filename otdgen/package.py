@@ -4,6 +4,7 @@ from pathlib import Path
 
 VERSION = "0.1.0"
 ROOT = Path(__file__).resolve().parent
+RUNTIME = ROOT / "runtime"
 
 
 def _data_folder(name: str) -> Path:

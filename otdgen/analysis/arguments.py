@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from otdgen.errors import InputError, suggest
-from otdgen.generate.interface import real_array
+from otdgen.runtime.interface import real_array
 
 MAX_STEPS = 10_000_000
 _SMALLEST_RTOL = 1e-15

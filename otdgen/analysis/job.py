@@ -14,7 +14,7 @@ from otdgen.analysis import memory
 from otdgen.analysis.arguments import Integrator
 from otdgen.analysis.points import Points
 from otdgen.analysis.tasks import Arrays, Task
-from otdgen.generate.interface import Model
+from otdgen.runtime.interface import Model
 
 _BLOCK_BYTES = 16 << 20
 # Equations times the horizon: a tenth of a second to a few seconds for systems whose rates are near 1.

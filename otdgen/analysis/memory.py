@@ -9,7 +9,7 @@ from pathlib import Path
 
 from otdgen.analysis.tasks import FtleTask, Task
 from otdgen.errors import InputError
-from otdgen.generate.interface import Model
+from otdgen.runtime.interface import Model
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from otdgen.engine import Batch
 from otdgen.errors import InputError, suggest
-from otdgen.generate.interface import Binding, Model, real_array
+from otdgen.runtime.interface import Binding, Model, real_array
 
 _SITE = re.compile(r"(.+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]", re.DOTALL)
 

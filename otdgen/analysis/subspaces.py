@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from otdgen.errors import InputError
-from otdgen.generate.interface import real_array
+from otdgen.runtime.interface import real_array
 
 
 def alignment(U: Any, V: Any) -> Any:

@@ -14,8 +14,8 @@ from otdgen.analysis.singular import with_fixed_signs
 from otdgen.analysis.tasks import OtdTask, SpectrumTask
 from otdgen.api.running import Execution, make_job, plan, warn_of_failures
 from otdgen.errors import InputError
-from otdgen.generate.interface import real_array
 from otdgen.output.results import OtdResult, SpectrumResult
+from otdgen.runtime.interface import real_array
 from otdgen.toolchain.systems import SystemLike
 
 

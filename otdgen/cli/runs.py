@@ -13,8 +13,8 @@ import otdgen
 from otdgen.cli import numbers
 from otdgen.cli.report import report
 from otdgen.errors import InputError
-from otdgen.generate.interface import Model
 from otdgen.output import files
+from otdgen.runtime.interface import Model
 
 _SECTION_POINTS = 251
 _NUMBERS = ("t0", "dt", "rtol", "atol", "max_step", "separation", "threshold", "transient")

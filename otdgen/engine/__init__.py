@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.generate.interface import Layout
 from otdgen.package import ROOT
+from otdgen.runtime.interface import Layout
 from otdgen.toolchain import modules
 
 

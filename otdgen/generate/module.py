@@ -16,7 +16,7 @@ from otdgen.generate.kernels import KernelWriter
 from otdgen.generate.lower import Lowering
 from otdgen.generate.switches import switching_times
 from otdgen.generate.tables import rolled_blocks
-from otdgen.package import ROOT, VERSION, render
+from otdgen.package import RUNTIME, VERSION, render
 
 
 def generate(system: System) -> str:
@@ -85,7 +85,7 @@ def _context(system: System) -> dict[str, Any]:
         "kernels": kernels,
         "starts": start_code,
         "description": _as_literal(description),
-        "interface": (ROOT / "generate" / "interface.py").read_text("ascii"),
+        "interface": (RUNTIME / "interface.py").read_text("ascii"),
     }
 
 

@@ -12,7 +12,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from otdgen.errors import BuildError
-from otdgen.package import ROOT, TEMPLATES
+from otdgen.package import ROOT, RUNTIME
 from otdgen.progress import Progress
 
 SUFFIX = EXTENSION_SUFFIXES[0]
@@ -81,11 +81,11 @@ def compile_module(source: str, name: str, compiler: Compiler, folder: Path, sec
     import sysconfig
 
     (folder / f"{_MODULE}.pyx").write_text(source, "utf-8")
-    includes = [f"-I{path}" for path in (TEMPLATES, ROOT / "engine")]
+    includes = [f"-I{path}" for path in (RUNTIME, ROOT / "engine")]
     cython = [sys.executable, "-m", "cython", *includes, f"{_MODULE}.pyx"]
     includes += [f"-I{path}" for path in (folder, sysconfig.get_path("include"), sysconfig.get_path("platinclude"))]
     entry = f"PyInit_{name}" if name.isascii() else "PyInitU_" + name.encode("punycode").decode().replace("-", "_")
-    c = [*compiler.command, *includes, f"-DOTDGEN_ENTRY={entry}", str(TEMPLATES / "entry.c"), "-o", BINARY, "-lm"]
+    c = [*compiler.command, *includes, f"-DOTDGEN_ENTRY={entry}", str(RUNTIME / "entry.c"), "-o", BINARY, "-lm"]
     started = time.monotonic()
     with Progress(f"Compiling {name}", 1) as progress:
 

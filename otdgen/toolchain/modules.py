@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from otdgen.errors import BuildError
-from otdgen.package import ROOT, TEMPLATES
+from otdgen.package import ROOT, RUNTIME, TEMPLATES
 from otdgen.toolchain import cache
 from otdgen.toolchain.compiler import BINARY, compile_module, find_compiler
 
@@ -60,7 +60,7 @@ def library_version(package: str, file: str) -> str:
 
 def _key(source: Source, lanes: int | None) -> str:
     compiler = find_compiler(lanes)
-    headers = files_digest(TEMPLATES, r"\.(c|h|pxd)$")
+    headers = files_digest(RUNTIME, r"\.(c|h|pxd)$")
     tools = (compiler.identity, *compiler.command, library_version("Cython", "Shadow.py"), BINARY, os.uname().machine)
     return cache.digest(source.name, source.text, headers, *tools)
 
@@ -99,5 +99,5 @@ def load(source: Source, lanes: int | None = None) -> CompiledModule:
 
 def generator_digest() -> str:
     """Changes whenever the same system file could give other source."""
-    stages = [files_digest(ROOT / stage, r"\.py$") for stage in (".", "declare", "generate")]
+    stages = [files_digest(ROOT / stage, r"\.py$") for stage in (".", "declare", "generate", "runtime")]
     return cache.digest(*stages, files_digest(TEMPLATES, r"\.jinja$"), library_version("sympy", "release.py"))

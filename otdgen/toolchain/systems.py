@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from otdgen.declare import files
 from otdgen.errors import BuildError, InputError, warn
-from otdgen.generate import interface
 from otdgen.package import VERSION, render
+from otdgen.runtime import interface
 from otdgen.toolchain import cache, modules
 from otdgen.toolchain.compiler import SUFFIX
 from otdgen.toolchain.modules import Source

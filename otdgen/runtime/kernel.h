@@ -1,4 +1,4 @@
-/* What a generated module hands to the engine. Any change here needs a new ABI in otdgen/generate/interface.py. */
+/* What a generated module hands to the engine. Any change here needs a new ABI in otdgen/runtime/interface.py. */
 #ifndef OTDGEN_KERNEL_H
 #define OTDGEN_KERNEL_H
 
