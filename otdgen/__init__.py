@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from otdgen.analysis.subspaces import alignment, eigenvector_rate
 from otdgen.api.finite_time import compare, ftle
 from otdgen.api.trajectories import otd, spectrum
 from otdgen.engine.status import Status
 from otdgen.errors import BuildError, DeclarationError, InputError, OtdgenError
+from otdgen.methods.subspaces import alignment, eigenvector_rate
 from otdgen.output.comparison import Comparison
 from otdgen.output.results import FtleResult, OtdResult, SpectrumResult, open_result
 from otdgen.package import VERSION as __version__

@@ -12,7 +12,7 @@ from support import ROOT, finish, start_python
 import otdgen
 from otdgen.cli import main
 
-STAGES = ["declare", "generate", "toolchain", "engine", "analysis", "output", "api", "cli"]
+STAGES = ["declare", "generate", "toolchain", "engine", "methods", "execution", "output", "api", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

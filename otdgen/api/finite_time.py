@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.analysis import arguments
-from otdgen.analysis.arguments import MAX_STEPS, Integrator
-from otdgen.analysis.job import Job
-from otdgen.analysis.tasks import FtleTask
+from otdgen.api import arguments
+from otdgen.api.arguments import MAX_STEPS
 from otdgen.api.running import Execution, make_job, plan, warn_of_failures
+from otdgen.engine.integrator import Integrator
 from otdgen.engine.status import Status
 from otdgen.errors import InputError, suggest
+from otdgen.execution.job import Job
+from otdgen.methods.tasks import FtleTask
 from otdgen.output.comparison import Comparison
 from otdgen.output.results import FtleResult
 from otdgen.toolchain.systems import SystemLike, build
@@ -74,7 +75,7 @@ def ftle(
 
 def _prepare(options: Mapping[str, Any]) -> tuple[Job, Execution]:
     """From all the arguments of `ftle`."""
-    integrator = Integrator.checked(*(options[field.name] for field in fields(Integrator)))
+    integrator = arguments.integrator(*(options[field.name] for field in fields(Integrator)))
     execution = Execution(options["threads"], options["progress"], options["client"], options["store"])
     horizons = arguments.horizons(options["T"])
     refine, vectors = arguments.flag(options["refine"], "refine"), arguments.flag(options["vectors"], "vectors")

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.analysis import arguments, memory, threads
-from otdgen.analysis.arguments import Integrator
-from otdgen.analysis.job import Job, even_blocks
-from otdgen.analysis.points import Grid, Table, fixed_parameters, read_points
-from otdgen.analysis.tasks import Arrays, Task
+from otdgen.api import arguments
+from otdgen.engine.integrator import Integrator
 from otdgen.engine.status import ADVICE, Status
 from otdgen.errors import InputError, warn
+from otdgen.execution import memory, threads
+from otdgen.execution.job import Job, even_blocks
+from otdgen.execution.points import Grid, Table, fixed_parameters, read_points
+from otdgen.methods.tasks import Arrays, Task
 from otdgen.output import files
 from otdgen.output.record import Record
 from otdgen.package import VERSION
@@ -102,7 +103,7 @@ class Execution:
         self._lock = threading.Lock()
         self.tally = np.zeros(len(Status), np.int64)  # points by status
         if client is not None:
-            from otdgen.analysis.cluster import check_client
+            from otdgen.execution.cluster import check_client
 
             check_client(client)
 
@@ -161,7 +162,7 @@ class Execution:
                 count = threads.thread_count(job, self._threads)
                 threads.run_on_threads(job, blocks or threads.shrinking_blocks(job, count), count, receive, report)
             else:
-                from otdgen.analysis.cluster import run_on_cluster
+                from otdgen.execution.cluster import run_on_cluster
 
                 run_on_cluster(job, blocks or even_blocks(job.count, job.block_points()), self._client, receive, report)
 

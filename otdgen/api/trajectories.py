@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.analysis import arguments
-from otdgen.analysis.arguments import MAX_STEPS, Integrator
-from otdgen.analysis.singular import with_fixed_signs
-from otdgen.analysis.tasks import OtdTask, SpectrumTask
+from otdgen.api import arguments
+from otdgen.api.arguments import MAX_STEPS
 from otdgen.api.running import Execution, make_job, plan, warn_of_failures
 from otdgen.errors import InputError
+from otdgen.methods.singular import with_fixed_signs
+from otdgen.methods.tasks import OtdTask, SpectrumTask
 from otdgen.output.results import OtdResult, SpectrumResult
 from otdgen.runtime.interface import real_array
 from otdgen.toolchain.systems import SystemLike
@@ -44,7 +44,7 @@ def spectrum(
 
     `rank` asks for the leading r alone. A grid over parameters gives a Lyapunov diagram. The rest is as in `ftle`.
     """
-    integrator = Integrator.checked(t0, method, rtol, atol, dt, max_step, max_steps)
+    integrator = arguments.integrator(t0, method, rtol, atol, dt, max_step, max_steps)
     execution = Execution(threads, progress, client, store)
     T, transient = float(arguments.horizons(arguments.number(T, "T"))), arguments.number(transient, "transient")
     if transient < 0:
@@ -89,7 +89,7 @@ def otd(
     instants = real_array(times, "times")
     if instants.ndim != 1 or len(instants) < (2 if t0 is None else 1) or not np.isfinite(instants).all():
         raise InputError("times must be a sequence of finite numbers that starts with the time of `point`, or give t0.")
-    integrator = Integrator.checked(instants[0] if t0 is None else t0, method, rtol, atol, dt, max_step, max_steps)
+    integrator = arguments.integrator(instants[0] if t0 is None else t0, method, rtol, atol, dt, max_step, max_steps)
     offsets = instants - integrator.t0
     ahead = offsets * (np.sign(offsets[-1]) or 1)
     if ahead[0] < 0 or (np.diff(ahead) <= 0).any():

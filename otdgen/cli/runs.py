@@ -82,7 +82,7 @@ def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> i
     points = _points(options, module._model, keywords["parameters"], section)
     with contextlib.ExitStack() as stack:
         if options.scheduler is not None:
-            from otdgen.analysis.cluster import connect
+            from otdgen.execution.cluster import connect
 
             keywords["client"] = stack.enter_context(connect(options.scheduler))
         started = time.perf_counter()

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from otdgen.analysis.job import Job
-from otdgen.analysis.tasks import Arrays
-from otdgen.analysis.threads import Receiver
 from otdgen.errors import BuildError, InputError
+from otdgen.execution.job import Job
+from otdgen.execution.threads import Receiver
+from otdgen.methods.tasks import Arrays
 from otdgen.package import VERSION
 from otdgen.toolchain import modules, systems
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from otdgen import engine
-from otdgen.analysis.singular import Singular, record
 from otdgen.engine import Batch, Run
 from otdgen.engine.status import Status
+from otdgen.methods.singular import Singular, record
 
 _DOUBTFUL_EXPONENT = 1e-3
 

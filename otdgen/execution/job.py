@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from otdgen import engine
-from otdgen.analysis import memory
-from otdgen.analysis.arguments import Integrator
-from otdgen.analysis.points import Points
-from otdgen.analysis.tasks import Arrays, Task
+from otdgen.engine.integrator import Integrator
+from otdgen.execution import memory
+from otdgen.execution.points import Points
+from otdgen.methods.tasks import Arrays, Task
 from otdgen.runtime.interface import Model
 
 _BLOCK_BYTES = 16 << 20

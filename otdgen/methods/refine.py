@@ -11,9 +11,9 @@ from dataclasses import fields, replace
 import numpy as np
 
 from otdgen import engine
-from otdgen.analysis.singular import Singular, combine, from_outcome, record
 from otdgen.engine import Batch, Run
 from otdgen.engine.status import Status
+from otdgen.methods.singular import Singular, combine, from_outcome, record
 
 # These sweeps choose steps afresh, for the vectors as they then are. The rest repeat them, or the trajectory would
 # change from sweep to sweep by more than the tolerance.

@@ -3,11 +3,11 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from otdgen.engine.integrator import Integrator
 from otdgen.errors import InputError, suggest
 from otdgen.runtime.interface import real_array
 
@@ -85,38 +85,23 @@ def orthonormal_modes(modes: Any, n: int, rank: int | None, batch_shape: tuple[i
     return np.ascontiguousarray((basis * np.sign(diagonal)[:, None]).transpose(0, 2, 1))
 
 
-@dataclass(frozen=True)
-class Integrator:
-    t0: float
-    method: str
-    rtol: float
-    atol: float
-    dt: float | None
-    max_step: float | None
-    max_steps: int
-
-    @classmethod
-    def checked(
-        cls, t0: Any, method: Any, rtol: Any, atol: Any, dt: Any, max_step: Any, max_steps: Any
-    ) -> "Integrator":
-        method = choice(method, "method", ("dop853", "rk4"))
-        if method == "rk4" and dt is None:
-            raise InputError("method='rk4' needs dt, its fixed step.")
-        if method != "rk4" and dt is not None:
-            raise InputError(
-                "dt is the fixed step of method='rk4'. Choose that method, or bound the step with max_step."
-            )
-        if not _SMALLEST_RTOL <= number(rtol, "rtol") < 1:
-            raise InputError(f"rtol must be at least {_SMALLEST_RTOL} and below 1, not {rtol}.")
-        if number(atol, "atol") < 0:
-            raise InputError(f"atol cannot be negative, but is {atol}.")
-        unbounded = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
-        return cls(
-            t0=number(t0, "t0"),
-            method=method,
-            rtol=float(rtol),
-            atol=float(atol),
-            dt=None if dt is None else positive(dt, "dt (the sign of T gives the direction)"),
-            max_step=None if unbounded else positive(max_step, "max_step"),
-            max_steps=whole(max_steps, "max_steps"),
-        )
+def integrator(t0: Any, method: Any, rtol: Any, atol: Any, dt: Any, max_step: Any, max_steps: Any) -> Integrator:
+    method = choice(method, "method", ("dop853", "rk4"))
+    if method == "rk4" and dt is None:
+        raise InputError("method='rk4' needs dt, its fixed step.")
+    if method != "rk4" and dt is not None:
+        raise InputError("dt is the fixed step of method='rk4'. Choose that method, or bound the step with max_step.")
+    if not _SMALLEST_RTOL <= number(rtol, "rtol") < 1:
+        raise InputError(f"rtol must be at least {_SMALLEST_RTOL} and below 1, not {rtol}.")
+    if number(atol, "atol") < 0:
+        raise InputError(f"atol cannot be negative, but is {atol}.")
+    unbounded = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
+    return Integrator(
+        t0=number(t0, "t0"),
+        method=method,
+        rtol=float(rtol),
+        atol=float(atol),
+        dt=None if dt is None else positive(dt, "dt (the sign of T gives the direction)"),
+        max_step=None if unbounded else positive(max_step, "max_step"),
+        max_steps=whole(max_steps, "max_steps"),
+    )

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from otdgen.analysis import memory
-from otdgen.analysis.job import Job
-from otdgen.analysis.tasks import Arrays
 from otdgen.engine import CancelledError
+from otdgen.execution import memory
+from otdgen.execution.job import Job
+from otdgen.methods.tasks import Arrays
 
 # So that a block's arrays stay in the second-level cache.
 _MOST_POINTS = 4096

@@ -7,8 +7,8 @@ import os
 import resource
 from pathlib import Path
 
-from otdgen.analysis.tasks import FtleTask, Task
 from otdgen.errors import InputError
+from otdgen.methods.tasks import FtleTask, Task
 from otdgen.runtime.interface import Model
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otdgen import engine
-from otdgen.analysis.differences import by_differences
-from otdgen.analysis.refine import block_size, refined
-from otdgen.analysis.singular import Singular, from_outcome, with_fixed_signs
 from otdgen.engine import Batch, Form, Run
 from otdgen.engine.status import Status
+from otdgen.methods.differences import by_differences
+from otdgen.methods.refine import block_size, refined
+from otdgen.methods.singular import Singular, from_outcome, with_fixed_signs
 
 Arrays = dict[str, np.ndarray]
 Dimensions = dict[str, dict[str, int]]  # for each output, its named axes after those of the points

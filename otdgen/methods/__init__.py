@@ -1,0 +1,1 @@
+"""The mathematics of each analysis, for one batch of points."""
