@@ -13,6 +13,8 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ["OTDGEN_CACHE"] = os.environ["OTDGEN_TEST_CACHE"]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # So that the scripts which tests start can import support.py too.
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.path.dirname(__file__), os.environ.get("PYTHONPATH")]))
 
 
 @pytest.fixture(autouse=True)
