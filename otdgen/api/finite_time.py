@@ -17,7 +17,7 @@ from otdgen.engine.status import Status
 from otdgen.errors import InputError, suggest
 from otdgen.execution.job import Job
 from otdgen.methods.tasks import FtleTask
-from otdgen.output.comparison import Comparison
+from otdgen.output.comparison import Comparison, side_by_side
 from otdgen.output.results import FtleResult
 from otdgen.toolchain.systems import SystemLike, build
 
@@ -148,4 +148,4 @@ def compare(
     for run in runs.values():
         status = np.where(status == Status.OK, run.status, status)
     warn_of_failures(np.bincount(status.ravel(), minlength=len(Status)))
-    return Comparison._of(runs, seconds, threshold, gradient)
+    return side_by_side(runs, seconds, threshold, gradient)

@@ -17,7 +17,7 @@ from otdgen.execution import memory, threads
 from otdgen.execution.job import Job, even_blocks
 from otdgen.execution.points import Grid, Table, fixed_parameters, read_points
 from otdgen.methods.tasks import Arrays, Task
-from otdgen.output import files
+from otdgen.output import paths
 from otdgen.output.record import Record
 from otdgen.package import VERSION
 from otdgen.progress import Progress
@@ -99,7 +99,7 @@ class Execution:
     def __init__(self, thread_count: Any = None, progress: Any = None, client: Any = None, store: Any = None) -> None:
         self._threads = None if thread_count is None else arguments.whole(thread_count, "threads")
         self._progress = None if progress is None else arguments.flag(progress, "progress")
-        self._client, self._store = client, None if store is None else files.writable_path(store, (".zarr",))
+        self._client, self._store = client, None if store is None else paths.writable_path(store, (".zarr",))
         self._lock = threading.Lock()
         self.tally = np.zeros(len(Status), np.int64)  # points by status
         if client is not None:

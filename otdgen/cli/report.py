@@ -7,7 +7,8 @@ import numpy as np
 
 from otdgen.engine.status import Status
 from otdgen.output.comparison import Comparison
-from otdgen.output.results import FtleResult, SpectrumResult, failed
+from otdgen.output.result import failed, heading, record_of
+from otdgen.output.results import FtleResult, SpectrumResult
 
 _MOST_ROWS = 40
 _MOST_EXPONENTS = 12
@@ -15,22 +16,21 @@ _MOST_EXPONENTS = 12
 
 def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> tuple[str, bool]:
     """The text, and whether any point has numbers."""
-    count = math.prod(result._record.shape)
-    heading = f"{result._title()}; {result._extent()}" if result.axes else result._title()
+    count = math.prod(record_of(result).shape)
     if isinstance(result, Comparison):
-        return f"{heading}\n{result.table()}", not failed(result.full.status).all()
+        return f"{heading(result)}\n{result.table()}", not failed(result.full.status).all()
     if count * np.size(result.settings["T"]) <= _MOST_ROWS:
-        return "\n".join([heading, *_rows(result)]), not failed(result.status).all()
+        return "\n".join([heading(result), *_rows(result)]), not failed(result.status).all()
     low, high, total, good = math.inf, -math.inf, 0.0, 0
     # In parts, because a store may be larger than memory.
-    for exponents in result._record.parts("exponents"):
+    for exponents in record_of(result).parts("exponents"):
         leading = exponents[..., 0][np.isfinite(exponents[..., 0])]
         low, high = leading.min(initial=low), leading.max(initial=high)
         total, good = total + leading.sum(), good + leading.size
     summary = (
         f"leading exponent: least {low:.6g}, mean {total / good:.6g}, greatest {high:.6g}" if good else "no exponents"
     )
-    return f"{heading}; {seconds:.3g} s\n{summary}", good > 0
+    return f"{heading(result)}; {seconds:.3g} s\n{summary}", good > 0
 
 
 def _listed(values: Sequence[str]) -> str:
@@ -38,7 +38,7 @@ def _listed(values: Sequence[str]) -> str:
 
 
 def _rows(result: FtleResult | SpectrumResult) -> list[str]:
-    rows, horizons, shape = [], np.array(result.settings["T"]), result._record.shape
+    rows, horizons, shape = [], np.array(result.settings["T"]), record_of(result).shape
     for index in np.ndindex(*shape, *horizons.shape):
         point = index[: len(shape)]
         place = [f"{name} = {values[i]:g}" for (name, values), i in zip(result.axes.items(), point, strict=True)]

@@ -13,7 +13,7 @@ import otdgen
 from otdgen.cli import numbers
 from otdgen.cli.report import report
 from otdgen.errors import InputError
-from otdgen.output import files
+from otdgen.output import paths
 from otdgen.runtime.interface import Model
 
 _SECTION_POINTS = 251
@@ -69,9 +69,9 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
 def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> int:
     T = numbers.values(options.T)
     keywords |= _keywords(options)
-    output = None if options.output is None else files.writable_path(options.output)
+    output = None if options.output is None else paths.writable_path(options.output)
     if options.plot is not None:
-        from otdgen.output.plots import picture_path
+        from otdgen.output.plots.figures import picture_path
 
         picture_path(options.plot)
     streams = output is not None and output.suffix.lower() == ".zarr" and function is not otdgen.compare

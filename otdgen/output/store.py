@@ -18,7 +18,7 @@ from zarr.codecs import Crc32cCodec
 
 from otdgen.engine.status import Status
 from otdgen.errors import InputError, OtdgenError
-from otdgen.output import files
+from otdgen.output import paths
 from otdgen.output.record import Record, from_attributes
 
 _SAVED_CHUNK_BYTES = 4 << 20
@@ -79,7 +79,7 @@ class _OnDemand(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._loaded:
             array, path = self._store.arrays[name], self._store.path
-            if not files.is_store(path) or Store(path, "r").record.settings != self._store.record.settings:
+            if not paths.is_store(path) or Store(path, "r").record.settings != self._store.record.settings:
                 raise InputError(f"{path} was moved or replaced after the run. Open it where it is, with open_result.")
             self._loaded[name] = np.asarray(array[...])
         return self._loaded[name]
@@ -111,8 +111,8 @@ class Store:
     @classmethod
     def for_run(cls, path: Path, plan: Record, block_points: int) -> "Store":
         """Open the store of an earlier start of the same run, or make an empty one."""
-        if not files.is_store(path):
-            with files.replacing(path) as private:
+        if not paths.is_store(path):
+            with paths.replacing(path) as private:
                 _create(plan, private, block_points)
         settings = json.loads(json.dumps(plan.settings))
         try:

@@ -1,0 +1,61 @@
+"""What the results that hold exponents share, with their plot."""
+
+from typing import Any
+
+import numpy as np
+
+from otdgen.engine.status import APPROXIMATE, Status
+from otdgen.errors import InputError
+from otdgen.output.plots.fields import draw_field, value_range
+from otdgen.output.plots.figures import Style, exponent_name, label_axes
+from otdgen.output.plots.lines import draw_lines, mark_failures
+from otdgen.output.plots.views import View, choose_view
+from otdgen.output.result import Trajectories
+
+
+class Exponents(Trajectories):
+    @property
+    def exponents(self) -> np.ndarray:
+        """(…, n or r), descending. A history has its horizons on the axis before the last."""
+        return self._record.arrays["exponents"]
+
+    def __repr__(self) -> str:
+        if self.axes or self.exponents.ndim > 1:
+            return super().__repr__()
+        values = np.array2string(self.exponents, precision=6, threshold=8, suppress_small=True, max_line_width=999)
+        flag = f", {Status(int(self.status)).name}" if self.status else ""
+        return f"<{type(self).__name__} {self._title()}; {values}{flag}>"
+
+    def _draw(self, ax: Any, style: Style) -> None:
+        count = self.exponents.shape[-1]
+        if not isinstance(style.index, int | np.integer) or not -count <= style.index < count:
+            raise InputError(f"index must be from 0 to {count - 1}, not {style.index!r}.")
+        view = choose_view(self._record)
+        title = f"{self._title()} {view.note}".strip()
+        if doubtful := int(np.isin(self.status, APPROXIMATE).sum()):
+            title += f"\n{doubtful} of {self.status.size} points are estimates"
+        if len(view.labels) == 2:
+            index = style.index % count
+            values = view.take(self.exponents)[..., index]
+            image = draw_field(ax, view, values, "viridis", value_range(values))
+            ax.figure.colorbar(image, ax=ax, label=exponent_name(index))
+            label_axes(ax, view.labels[0], view.labels[1], title)
+        elif view.labels:
+            self._draw_lines(ax, view, title)
+        else:
+            self._draw_one_point(ax, view, title)
+
+    def _draw_lines(self, ax: Any, view: View, title: str) -> None:
+        draw_lines(ax, view.coordinates[0], view.take(self.exponents))
+        label_axes(ax, view.labels[0], "exponent", title)
+
+    def _draw_one_point(self, ax: Any, view: View, title: str) -> None:
+        values, errors = view.take(self.exponents), self._optional("error")
+        numbers = np.arange(1, len(values) + 1)
+        ax.axhline(0, color="0.8", linewidth=1)
+        ax.errorbar(numbers, values, None if errors is None else view.take(errors), fmt="o", markersize=4, capsize=3)
+        mark_failures(ax, numbers, values)
+        if np.isnan(values).any():
+            ax.legend(fontsize="small")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        label_axes(ax, "index", "exponent", title)

@@ -1,0 +1,65 @@
+"""The result of `ftle`."""
+
+from typing import Any
+
+import numpy as np
+
+from otdgen.errors import InputError
+from otdgen.output.exponents import Exponents
+from otdgen.output.plots.views import View
+from otdgen.output.result import horizon_text
+
+
+class FtleResult(Exponents):
+    """What `ftle` returns."""
+
+    @property
+    def right_vectors(self) -> np.ndarray | None:
+        """ξ, at the start: (…, n, k) in columns, each with its largest component positive. Needs vectors=True."""
+        return self._optional("right_vectors")
+
+    @property
+    def left_vectors(self) -> np.ndarray | None:
+        """η, at the end, with F ξ = σ η. Needs vectors=True."""
+        return self._optional("left_vectors")
+
+    @property
+    def error(self) -> np.ndarray | None:
+        """What refining or differencing may leave in each exponent, beyond the error of the integration."""
+        return self._optional("error")
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """Each exponent less the next."""
+        return self.exponents[..., :-1] - self.exponents[..., 1:]
+
+    def crossings(self, index: int = 0, within: float = 0.05) -> Any:
+        """The horizons at which gaps[..., index] has a local minimum below `within`.
+
+        For several points, an object array that holds the horizons of each.
+        """
+        if np.ndim(self.settings["T"]) == 0:
+            raise InputError("Crossings come from a history. Give ftle a sequence for T.")
+        if not 0 <= index < self.exponents.shape[-1] - 1:
+            raise InputError(
+                f"There are no exponents {index} and {index + 1}, counted from 0. Raise rank, or lower index."
+            )
+        first = np.unique(np.abs(self.settings["T"]), return_index=True)[1]
+        horizons, gap = np.array(self.settings["T"])[first], self.gaps[..., first, index]
+        dips = (gap[..., 1:-1] < gap[..., :-2]) & (gap[..., 1:-1] <= gap[..., 2:]) & (gap[..., 1:-1] < within)
+        found = np.empty(dips.shape[:-1], object)
+        for point in np.ndindex(found.shape):
+            found[point] = horizons[1:-1][dips[point]]
+        return found[()]
+
+    def _title(self) -> str:
+        rank = self.settings["rank"]
+        method = "full" if rank is None else f"{'refined ' if self.settings['refine'] else ''}r = {rank}"
+        return f"{self.settings['system']}, {method}, {horizon_text(self.settings['T'])}"
+
+    def _draw_lines(self, ax: Any, view: View, title: str) -> None:
+        super()._draw_lines(ax, view, title)
+        if not self.axes and self.exponents.shape[-1] > 1:
+            for horizon in self.crossings():
+                ax.axvline(horizon, color="0.6", linestyle=":", label=f"near crossing, T = {horizon:.3g}")
+            ax.legend(fontsize="small")
