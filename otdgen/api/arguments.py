@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.engine.integrator import Integrator
 from otdgen.errors import InputError, suggest
+from otdgen.execution.schedule import Resources
 from otdgen.runtime.interface import real_array
-
-MAX_STEPS = 10_000_000
-_SMALLEST_RTOL = 1e-15
 
 
 def number(value: Any, name: str) -> float:
@@ -62,6 +59,30 @@ def horizons(T: Any) -> np.ndarray:
     return array
 
 
+def resources(threads: Any = None, progress: Any = None, client: Any = None) -> Resources:
+    if client is not None:
+        from otdgen.execution.cluster import check_client
+
+        check_client(client)
+    return Resources(
+        threads=None if threads is None else whole(threads, "threads"),
+        progress=None if progress is None else flag(progress, "progress"),
+        client=client,
+    )
+
+
+def instants(times: Any, t0: Any) -> tuple[np.ndarray, float]:
+    """The times along one trajectory, and t0, which is the first of them unless it is given."""
+    array = real_array(times, "times")
+    if array.ndim != 1 or len(array) < (2 if t0 is None else 1) or not np.isfinite(array).all():
+        raise InputError("times must be a sequence of finite numbers that starts with the time of `point`, or give t0.")
+    start = number(array[0] if t0 is None else t0, "t0")
+    ahead = (array - start) * (np.sign(array[-1] - start) or 1)
+    if ahead[0] < 0 or (np.diff(ahead) <= 0).any():
+        raise InputError("times must move away from t0 in one direction, with none repeated. Sort them.")
+    return array, start
+
+
 def orthonormal_modes(modes: Any, n: int, rank: int | None, batch_shape: tuple[int, ...]) -> np.ndarray:
     """(1 or count, r, n), from (n, r), or from (…, n, r) with the shape of the points."""
     array = real_array(modes, "modes")
@@ -83,25 +104,3 @@ def orthonormal_modes(modes: Any, n: int, rank: int | None, batch_shape: tuple[i
     if (np.abs(diagonal) < 1e-10).any():
         raise InputError("The columns of modes are not independent. Give columns that span `rank` directions.")
     return np.ascontiguousarray((basis * np.sign(diagonal)[:, None]).transpose(0, 2, 1))
-
-
-def integrator(t0: Any, method: Any, rtol: Any, atol: Any, dt: Any, max_step: Any, max_steps: Any) -> Integrator:
-    method = choice(method, "method", ("dop853", "rk4"))
-    if method == "rk4" and dt is None:
-        raise InputError("method='rk4' needs dt, its fixed step.")
-    if method != "rk4" and dt is not None:
-        raise InputError("dt is the fixed step of method='rk4'. Choose that method, or bound the step with max_step.")
-    if not _SMALLEST_RTOL <= number(rtol, "rtol") < 1:
-        raise InputError(f"rtol must be at least {_SMALLEST_RTOL} and below 1, not {rtol}.")
-    if number(atol, "atol") < 0:
-        raise InputError(f"atol cannot be negative, but is {atol}.")
-    unbounded = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
-    return Integrator(
-        t0=number(t0, "t0"),
-        method=method,
-        rtol=float(rtol),
-        atol=float(atol),
-        dt=None if dt is None else positive(dt, "dt (the sign of T gives the direction)"),
-        max_step=None if unbounded else positive(max_step, "max_step"),
-        max_steps=whole(max_steps, "max_steps"),
-    )

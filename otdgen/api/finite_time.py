@@ -1,52 +1,49 @@
 """Finite-time Lyapunov exponents: `ftle`, and `compare` for full against reduced."""
 
+import inspect
 import os
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.api import arguments
-from otdgen.api.arguments import MAX_STEPS
-from otdgen.api.running import Execution, make_job, plan, warn_of_failures
-from otdgen.engine.integrator import Integrator
+from otdgen.api import arguments, running
+from otdgen.api.integration import DEFAULTS, checked_integrator, shows_integrator_options
+from otdgen.api.jobs import make_job
 from otdgen.engine.status import Status
 from otdgen.errors import InputError, suggest
 from otdgen.execution.job import Job
-from otdgen.methods.tasks import FtleTask
+from otdgen.methods.ftle import FtleTask
 from otdgen.output.comparison import Comparison, side_by_side
 from otdgen.output.results import FtleResult
 from otdgen.toolchain.systems import SystemLike, build
 
+_NOT_COMPARED = ("system", "points", "T", "rank", "refine", "modes", "store")
 
+
+@shows_integrator_options()
 def ftle(
     system: SystemLike,
     points: ArrayLike | Mapping[Any, ArrayLike],
     T: ArrayLike,
     *,
-    t0: float = 0.0,
     rank: int | None = None,
     refine: bool = False,
     modes: ArrayLike | None = None,
     parameters: Mapping[Any, ArrayLike] | None = None,
     start: ArrayLike | None = None,
-    method: str = "dop853",
-    rtol: float = 1e-8,
-    atol: float = 1e-8,
-    dt: float | None = None,
-    max_step: float | None = None,
-    max_steps: int = MAX_STEPS,
-    max_sweeps: int = 300,
-    gradient: str = "variational",
-    separation: float = 1e-8,
+    max_sweeps: int = FtleTask.max_sweeps,
+    gradient: str = FtleTask.gradient,
+    separation: float = FtleTask.separation,
     vectors: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
     client: Any = None,
     store: str | os.PathLike[str] | None = None,
+    **integration: Any,
 ) -> FtleResult:
     """The exponents log σᵢ / |T| of the flow's gradient from t0 to t0 + T, at each point.
 
@@ -66,39 +63,37 @@ def ftle(
 
     A point that fails gets NaN and a Status, and the run ends with one RuntimeWarning.
     """
-    options = dict(locals())
-    job, execution = _prepare(options)
-    result = _run(job, execution)
-    warn_of_failures(execution.tally)
-    return result
-
-
-def _prepare(options: Mapping[str, Any]) -> tuple[Job, Execution]:
-    """From all the arguments of `ftle`."""
-    integrator = arguments.integrator(*(options[field.name] for field in fields(Integrator)))
-    execution = Execution(options["threads"], options["progress"], options["client"], options["store"])
-    horizons = arguments.horizons(options["T"])
-    refine, vectors = arguments.flag(options["refine"], "refine"), arguments.flag(options["vectors"], "vectors")
-    gradient = arguments.choice(options["gradient"], "gradient", ("variational", "otd", "differences"))
-    separation = arguments.positive(options["separation"], "separation")
-    max_sweeps = arguments.whole(options["max_sweeps"], "max_sweeps")
-    is_full = options["rank"] is None and options["modes"] is None
-    if refine and (is_full or gradient != "variational"):
+    integrator = checked_integrator(ftle, integration)
+    resources = arguments.resources(threads, progress, client)
+    path = running.store_path(store)
+    task = _checked_task(T, refine, vectors, gradient, separation, max_sweeps)
+    is_full = rank is None and modes is None
+    if task.refine and (is_full or task.gradient != "variational"):
         raise InputError("refine=True finds the leading `rank` exponents. Give rank, and leave gradient as it is.")
-    if gradient != "variational" and is_full != (gradient == "differences"):
+    if task.gradient != "variational" and is_full != (task.gradient == "differences"):
         raise InputError("gradient='otd' needs a rank, and gradient='differences' is for the full FTLE, with none.")
-
-    def make_task(rank: int | None) -> FtleTask:
-        return FtleTask(horizons, rank, refine, vectors, gradient, separation, max_sweeps)
-
-    chosen = {name: options[name] for name in ("rank", "parameters", "start", "modes")}
-    return make_job(options["system"], options["points"], make_task, integrator, **chosen), execution
+    job = make_job(system, points, task, integrator, rank=rank, parameters=parameters, start=start, modes=modes)
+    return FtleResult(running.run(job, resources, path))
 
 
-def _run(job: Job, execution: Execution) -> FtleResult:
-    assert isinstance(job.task, FtleTask)
-    settings = {name: getattr(job.task, name) for name in ("refine", "vectors", "gradient", "separation", "max_sweeps")}
-    return FtleResult(execution.run(job, plan(job, "ftle", {"T": job.task.T.tolist(), **settings})))
+def _checked_task(
+    T: Any,
+    refine: Any = FtleTask.refine,
+    vectors: Any = FtleTask.vectors,
+    gradient: Any = FtleTask.gradient,
+    separation: Any = FtleTask.separation,
+    max_sweeps: Any = FtleTask.max_sweeps,
+) -> FtleTask:
+    """Its rank is set once n is known."""
+    return FtleTask(
+        rank=None,
+        T=arguments.horizons(T),
+        refine=arguments.flag(refine, "refine"),
+        vectors=arguments.flag(vectors, "vectors"),
+        gradient=arguments.choice(gradient, "gradient", ("variational", "otd", "differences")),
+        separation=arguments.positive(separation, "separation"),
+        max_sweeps=arguments.whole(max_sweeps, "max_sweeps"),
+    )
 
 
 def compare(
@@ -117,8 +112,7 @@ def compare(
     threshold: a false trough is where the leading exponent is short by more than this.
     options: those of `ftle`. gradient="otd" applies to the reduced runs, and "differences" to the full one.
     """
-    defaults = dict(ftle.__kwdefaults__ or {})
-    allowed = [name for name in defaults if name not in ("rank", "refine", "modes", "store")]
+    allowed = [name for name in inspect.signature(ftle).parameters if name not in _NOT_COMPARED]
     for name in options.keys() - allowed:
         raise InputError(f"compare has no option {name!r}. {suggest(name, ['ranks', *allowed])}")
     threshold, refine = arguments.positive(threshold, "threshold"), arguments.flag(refine, "refine")
@@ -127,25 +121,35 @@ def compare(
     )
     if not chosen:
         raise InputError("ranks is empty. Give at least one, such as ranks=(1, 2).")
-    shared: dict[str, Any] = defaults | options | {"system": build(system), "points": points, "T": T}
-    gradient = shared["gradient"]
 
-    full = _prepare(shared | {"gradient": "variational" if gradient == "otd" else gradient})
-    if chosen == [1, 2] and full[0].n == 1:
+    def among(*names: str) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    module = build(system)
+    integrator = checked_integrator(compare, among(*DEFAULTS))
+    resources = arguments.resources(**among("threads", "progress", "client"))
+    task = _checked_task(T, **among("vectors", "gradient", "separation", "max_sweeps"))
+    gradient = task.gradient
+    variational = replace(task, gradient="variational")
+
+    def job_of(task: FtleTask, rank: int | None) -> Job:
+        return make_job(module, points, task, integrator, rank=rank, **among("parameters", "start"))
+
+    full = job_of(variational if gradient == "otd" else task, None)
+    if chosen == [1, 2] and full.n == 1:
         chosen = [1]
-    reduced = shared | {"gradient": "variational" if gradient == "differences" else gradient}
-    prepared = {"full": full} | {f"r{rank}": _prepare(reduced | {"rank": rank}) for rank in chosen}
+    jobs = {"full": full} | {f"r{rank}": job_of(task if gradient == "otd" else variational, rank) for rank in chosen}
     if refine:
-        prepared["refined"] = _prepare(shared | {"gradient": "variational", "rank": chosen[-1], "refine": True})
-    if shared["client"] is None:
-        full[0].new_run()  # compiles the engine, which is no part of a run's time
+        jobs["refined"] = job_of(replace(variational, refine=True), chosen[-1])
+    if resources.client is None:
+        full.new_run()  # compiles the engine, which is no part of a run's time
     runs, seconds = {}, {}
-    for label, (job, execution) in prepared.items():
+    for label, job in jobs.items():
         started = time.perf_counter()
-        runs[label] = _run(job, execution)
+        runs[label] = FtleResult(running.in_memory(job, resources))
         seconds[label] = time.perf_counter() - started
-    status = np.zeros(full[0].points.shape, np.int8)
+    status = np.zeros(full.points.shape, np.int8)
     for run in runs.values():
         status = np.where(status == Status.OK, run.status, status)
-    warn_of_failures(np.bincount(status.ravel(), minlength=len(Status)))
+    running.warn_of_failures(running.count_by_status(status))
     return side_by_side(runs, seconds, threshold, gradient)

@@ -3,10 +3,13 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from typing import Any, NoReturn
 
+from otdgen.api.integration import LONG_RUN
 from otdgen.cli import projects, runs
 from otdgen.errors import InputError, suggest
+from otdgen.execution.options import Integrator
 from otdgen.package import VERSION
 
 _SYSTEM = "a name (from systems/ here, else bundled), a system file, or a compiled module"
@@ -20,7 +23,6 @@ class _Parser(argparse.ArgumentParser):
 def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
     command.add_argument("system", metavar="SYSTEM", help=_SYSTEM)
     command.add_argument("-T", required=True, help=horizon)
-    command.add_argument("--t0", help="the starting time (0)")
     where = command.add_argument_group("points")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     where.add_argument("--grid", **repeated, metavar="NAME=LOW:HIGH:COUNT", help="an axis over a state or a parameter")
@@ -28,12 +30,9 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
     where.add_argument("--set", **repeated, metavar="NAME=VALUE", help="change a parameter")
     where.add_argument("--points", metavar="FILE", help="a text table or .npy file with a point in each row")
     steps = command.add_argument_group("integration")
-    steps.add_argument("--method", help="dop853 (the default), or rk4 with --dt")
-    steps.add_argument("--dt", help="the fixed step of rk4")
-    steps.add_argument("--rtol", help="the relative tolerance (1e-8)")
-    steps.add_argument("--atol", help="the absolute tolerance of the state (1e-8)")
-    steps.add_argument("--max-step", help="the longest step")
-    steps.add_argument("--max-steps", help="the most steps for one point")
+    for option in fields(Integrator):
+        default = "" if option.default is None or option.name in LONG_RUN else f" ({option.default})"
+        steps.add_argument(f"--{option.name.replace('_', '-')}", help=option.metadata["help"] + default)
     output = command.add_argument_group("output and resources")
     output.add_argument("-o", "--output", metavar="FILE", help="write .nc, .npz, .csv, or a .zarr store")
     output.add_argument("--plot", metavar="FILE", help="draw .png, .pdf or .svg")

@@ -4,6 +4,7 @@ import contextlib
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ import otdgen
 from otdgen.cli import numbers
 from otdgen.cli.report import report
 from otdgen.errors import InputError
+from otdgen.execution.options import Integrator
 from otdgen.output import paths
 from otdgen.runtime.interface import Model
 
 _SECTION_POINTS = 251
-_NUMBERS = ("t0", "dt", "rtol", "atol", "max_step", "separation", "threshold", "transient")
-_WHOLE_NUMBERS = ("max_steps", "max_sweeps", "threads")
+# The flags that become keyword arguments as they are, with the type of each.
+_TYPES: dict[str, Any] = {option.name: option.type for option in fields(Integrator)}
+_TYPES |= {"gradient": str, "separation": float, "threshold": float, "transient": float}
+_TYPES |= {"max_sweeps": int, "threads": int}
 
 
 def ftle(options: Namespace) -> int:
@@ -41,10 +45,9 @@ def _whole(text: str | None) -> float | None:
 
 
 def _keywords(options: Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    keywords: dict[str, Any] = {name: given[name] for name in ("method", "gradient") if name in given}
-    keywords |= {name: numbers.number(given[name]) for name in _NUMBERS if name in given}
-    keywords |= {name: _whole(given[name]) for name in _WHOLE_NUMBERS if name in given}
+    readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole}
+    given = {name: text for name, text in vars(options).items() if name in _TYPES and text is not None}
+    keywords = {name: readers.get(_TYPES[name], numbers.number)(text) for name, text in given.items()}
     return keywords | {"parameters": numbers.assignments(options.set, "--set", numbers.number)}
 
 

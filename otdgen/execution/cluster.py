@@ -9,7 +9,7 @@ from typing import Any
 from otdgen.errors import BuildError, InputError
 from otdgen.execution.job import Job
 from otdgen.execution.threads import Receiver
-from otdgen.methods.tasks import Arrays
+from otdgen.methods.task import Arrays
 from otdgen.package import VERSION
 from otdgen.toolchain import modules, systems
 

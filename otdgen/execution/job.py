@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from otdgen import engine
-from otdgen.engine.integrator import Integrator
-from otdgen.execution import memory
+from otdgen.execution.options import Integrator
 from otdgen.execution.points import Points
-from otdgen.methods.tasks import Arrays, Task
+from otdgen.methods.task import Arrays, Task
 from otdgen.runtime.interface import Model
 
 _BLOCK_BYTES = 16 << 20
@@ -50,13 +49,11 @@ class Job:
 
     def most_points(self) -> int:
         """How many may be computed at once."""
-        return max(1, _BLOCK_BYTES // memory.point_bytes(self.task, self.n))
+        return max(1, _BLOCK_BYTES // self.task.point_bytes(self.n))
 
     def block_points(self) -> int:
         """How many make a block of a store or a cluster. It depends on the job alone, not on the machine."""
-        work = self.n * (1 + self.task.columns(self.n)) * abs(self.task.span)
-        work *= 20 if getattr(self.task, "refine", False) else 1
-        size = max(min(_BLOCK_WORK / work, self.count / _FEWEST_BLOCKS), 1 if self.model.along else 8)
+        size = max(min(_BLOCK_WORK / self.task.work(self.n), self.count / _FEWEST_BLOCKS), 1 if self.model.along else 8)
         return min(int(size), self.most_points())
 
     def part(self, block: range) -> "Job":

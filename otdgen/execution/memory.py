@@ -2,13 +2,12 @@
 
 import contextlib
 import functools
-import math
 import os
 import resource
 from pathlib import Path
 
 from otdgen.errors import InputError
-from otdgen.methods.tasks import FtleTask, Task
+from otdgen.methods.task import Task
 from otdgen.runtime.interface import Model
 
 
@@ -22,24 +21,11 @@ def available() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
-def output_bytes(task: Task, n: int) -> int:
-    """Per point."""
-    return sum(8 * math.prod(axes.values()) for name, axes in task.dimensions(n).items() if name != "status") + 1
-
-
-def point_bytes(task: Task, n: int) -> int:
-    """What a point takes while its block is computed."""
-    columns = task.columns(n)
-    if isinstance(task, FtleTask) and (task.refine or task.gradient == "differences"):
-        return 8 * (8 * columns * (n + columns) + 1000) * task.T.size
-    return 3 * output_bytes(task, n) + 8 * (n + 20 * columns + (0 if task.rank is None else 2 * columns * n))
-
-
 def thread_bytes(model: Model, task: Task, n: int) -> int:
     """The engine's workspace: three copies of the columns, two of R, the stages and their Jacobians."""
     k = min(task.columns(n), n)
-    stages = 13 * k if getattr(task, "gradient", "otd") == "otd" and task.rank else 0
-    return 8 * (1 if model.along else model.lanes) * (n * (3 * k + stages + 80) + 2 * k * k) + point_bytes(task, n)
+    stages = 13 * task.coupled_columns()
+    return 8 * (1 if model.along else model.lanes) * (n * (3 * k + stages + 80) + 2 * k * k) + task.point_bytes(n)
 
 
 def check_thread(model: Model, task: Task, n: int) -> None:
@@ -54,7 +40,7 @@ def check_thread(model: Model, task: Task, n: int) -> None:
 
 
 def check_output(task: Task, n: int, count: int) -> None:
-    needed, limit = count * output_bytes(task, n), available()
+    needed, limit = count * task.output_bytes(n), available()
     if needed > 0.8 * limit:
         raise InputError(
             f"The result for {count:,} points would need {_size(needed)} of memory, and there are {_size(limit)}. "

@@ -10,7 +10,7 @@ import numpy as np
 from otdgen.engine import CancelledError
 from otdgen.execution import memory
 from otdgen.execution.job import Job
-from otdgen.methods.tasks import Arrays
+from otdgen.methods.task import Arrays
 
 # So that a block's arrays stay in the second-level cache.
 _MOST_POINTS = 4096

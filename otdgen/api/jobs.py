@@ -1,0 +1,53 @@
+"""From a system, its points and a task to a checked Job."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from otdgen.api import arguments
+from otdgen.errors import InputError, warn
+from otdgen.execution import memory
+from otdgen.execution.job import Job
+from otdgen.execution.options import Integrator
+from otdgen.execution.points import fixed_parameters, read_points
+from otdgen.methods.task import Task
+from otdgen.toolchain.systems import SystemLike, build
+
+
+def make_job(
+    system: SystemLike,
+    points: Any,
+    task: Task,
+    integrator: Integrator,
+    *,
+    rank: Any,
+    parameters: Any = None,
+    start: Any = None,
+    modes: Any = None,
+) -> Job:
+    """The job's task is `task` with the checked rank."""
+    module = build(system)
+    model = module._model
+    values = fixed_parameters(model, points, parameters)
+    n = model.fields(values)[0]
+    rank = None if rank is None else arguments.whole(rank, "rank", n)
+    if modes is None or rank is not None:
+        # Before the tables of a huge lattice are built.
+        memory.check_thread(model, replace(task, rank=rank), n)
+    chosen = read_points(model, model.bind(values), points, start)
+    if modes is not None:
+        modes = arguments.orthonormal_modes(modes, n, rank, chosen.shape)
+        rank = modes.shape[1]
+    unsolved = model.description["unsolved_switches"]
+    if unsolved and integrator.max_step is None and integrator.dt is None:
+        warn(
+            f"The times at which {unsolved[0]} switches cannot be derived, so a step could pass over a short pulse. "
+            "Give max_step, below the length of the shortest."
+        )
+    task = replace(task, rank=rank)
+    if model.description["time"] is not None and np.spacing(abs(integrator.t0)) > 1e-6 * abs(task.span):
+        raise InputError(
+            f"At t0 = {integrator.t0:g} a double cannot resolve a span of {task.span:g}. Shift time toward 0."
+        )
+    return Job(module, values, integrator, task, chosen, modes)

@@ -1,0 +1,36 @@
+"""Hands the blocks of a job to local threads or to a cluster, and shows the progress."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from otdgen.execution import threads
+from otdgen.execution.job import Job, even_blocks
+from otdgen.progress import Progress
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where a job runs. None of this changes a result."""
+
+    threads: int | None = None
+    progress: bool | None = None
+    client: Any = None  # a dask.distributed.Client
+
+
+def compute(
+    job: Job, resources: Resources, receive: threads.Receiver, blocks: Iterator[range] | None = None, earlier: int = 0
+) -> None:
+    """Compute `blocks`, or else all of the job. `earlier` points were finished by an earlier run."""
+    with Progress(job.model.name, max(job.count, 1), resources.progress, earlier) as progress:
+
+        def report(done: float) -> None:
+            progress.update(earlier + done)
+
+        if resources.client is None:
+            count = threads.thread_count(job, resources.threads)
+            threads.run_on_threads(job, blocks or threads.shrinking_blocks(job, count), count, receive, report)
+        else:
+            from otdgen.execution.cluster import run_on_cluster
+
+            run_on_cluster(job, blocks or even_blocks(job.count, job.block_points()), resources.client, receive, report)

@@ -1,0 +1,101 @@
+"""Finite-time Lyapunov exponents: full, reduced, refined or by differences."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from otdgen import engine
+from otdgen.engine import Batch, Form, Run
+from otdgen.engine.status import Status
+from otdgen.methods.differences import by_differences
+from otdgen.methods.refine import block_size, refined
+from otdgen.methods.singular import Singular, from_outcome, with_fixed_signs
+from otdgen.methods.task import DOUBLE_BYTES, Arrays, Dimensions, Task
+
+_BRIEFEST = 1e-9
+_USUAL_SWEEPS = 20  # of a refinement, forward and backward together
+_SCHEDULE_DOUBLES = 1000  # the recorded steps of a usual point
+
+
+@dataclass(frozen=True)
+class FtleTask(Task):
+    kind = "ftle"
+    T: np.ndarray
+    refine: bool = False
+    vectors: bool = False
+    gradient: str = "variational"
+    separation: float = 1e-8
+    max_sweeps: int = 300
+
+    @property
+    def span(self) -> float:
+        return float(self.T.ravel()[np.abs(self.T).argmax()])
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "T": self.T.tolist(),
+            "refine": self.refine,
+            "vectors": self.vectors,
+            "gradient": self.gradient,
+            "separation": self.separation,
+            "max_sweeps": self.max_sweeps,
+        }
+
+    def columns(self, n: int) -> int:
+        if self.rank is None:
+            return 3 * n if self.gradient == "differences" else n
+        return min(n, 3 * block_size(self.rank)) if self.refine else self.rank
+
+    def coupled_columns(self) -> int:
+        return (self.rank or 0) if self.gradient == "otd" else 0
+
+    def work(self, n: int) -> float:
+        return super().work(n) * (_USUAL_SWEEPS if self.refine else 1)
+
+    def point_bytes(self, n: int) -> int:
+        if not self.refine and self.gradient != "differences":
+            return super().point_bytes(n)
+        columns = self.columns(n)
+        return DOUBLE_BYTES * (8 * columns * (n + columns) + _SCHEDULE_DOUBLES) * self.T.size
+
+    def dimensions(self, n: int) -> Dimensions:
+        history = {"T": len(self.T)} if self.T.ndim else {}
+        index = {"index": self.rank or n}
+        outputs = {"exponents": history | index, "state": history | {"component": n}}
+        if self.refine or self.gradient == "differences":
+            outputs["error"] = history | index
+        if self.vectors:
+            outputs["right_vectors"] = outputs["left_vectors"] = history | {"component": n} | index
+        return outputs | {"status": {}}
+
+    def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
+        horizons, order = np.unique(np.abs(self.T), return_inverse=True)
+        found = self._singular_values(run, batch, modes, horizons)
+        arrays = {"exponents": found.logs / horizons[:, None], "state": found.states}
+        if found.errors is not None:
+            arrays["error"] = found.errors / horizons[:, None]
+        if self.vectors:
+            assert found.right is not None and found.left is not None
+            right, left = with_fixed_signs(found.right, found.left)
+            arrays["right_vectors"], arrays["left_vectors"] = right.swapaxes(-1, -2), left.swapaxes(-1, -2)
+        # Rounding leaves about 1e-16 in each logarithm, however little the gradient has moved from the identity.
+        drowned = ((horizons < _BRIEFEST) & (np.abs(found.logs).max(axis=-1) < _BRIEFEST)).any(axis=1)
+        found.status[drowned & (found.status == Status.OK)] = Status.INACCURATE
+        chosen = order.ravel() if self.T.ndim else 0
+        return {name: array[:, chosen] for name, array in arrays.items()} | {"status": found.status}
+
+    def _singular_values(self, run: Run, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray) -> Singular:
+        if self.gradient == "differences":
+            return Singular.history([by_differences(run, batch, T, self.separation) for T in horizons])
+        if self.refine and self.rank:
+            return refined(run, batch, modes, horizons, self.rank, self.max_sweeps)
+        start_status = None
+        if self.rank and modes is None:
+            modes, start_status = engine.leading_modes(run, batch, self.rank)
+        if self.gradient == "otd":
+            run = replace(run, form=Form.MODES_AND_PHI)
+        outcome = engine.integrate(run, batch, modes, horizons, vectors=self.vectors)
+        if start_status is not None:
+            np.copyto(outcome.status, start_status, where=outcome.status == Status.OK)
+        return from_outcome(outcome, modes)
