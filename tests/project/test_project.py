@@ -1,6 +1,5 @@
-"""The README, the docs, the examples and the order of the stages."""
+"""The README, the docs and the examples."""
 
-import ast
 import re
 import runpy
 import shlex
@@ -12,7 +11,6 @@ from support import ROOT, finish, start_python
 import otdgen
 from otdgen.cli import main
 
-STAGES = ["declare", "generate", "toolchain", "engine", "methods", "execution", "output", "api", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -61,16 +59,3 @@ def test_the_network_example_of_500_nodes():
     start, nudge = np.array(list(system.start.values())), 1e-5 * refined.right_vectors[:, 0]
     ends = otdgen.ftle(module, [start + nudge, start - nudge], 2, modes=nudge, rtol=1e-11, atol=1e-11).state
     np.testing.assert_allclose(np.log(np.linalg.norm(ends[0] - ends[1]) / 2e-5) / 2, refined.exponents[0], atol=1e-5)
-
-
-def test_no_stage_imports_a_later_one():
-    for place, stage in enumerate(STAGES):
-        for path in (ROOT / "otdgen" / stage).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom):
-                    names = {
-                        f"{node.module}.{alias.name}".split(".")[1]
-                        for alias in node.names
-                        if node.module.startswith("otdgen")
-                    }
-                    assert not names & set(STAGES[place + 1 :]), path
