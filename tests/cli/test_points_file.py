@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from otdgen import InputError
+from otdgen.cli import main
 from otdgen.cli.points_file import read_points_file
 
 POINTS = [[1.5, -2, 0.125], [4, 5.25, 6e-3]]
@@ -46,6 +47,14 @@ SAME = {
     "other columns": ",label,x,y,z,note\n0,a b,1.5,-2,0.125,\n1,c,4,5.25,6e-3,ok",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "repeated header": "x,y,z\n1.5,-2,0.125\nx,y,z\n4,5.25,6e-3",
+    "a row of units": "x,y,z\nm,m/s,°C\n" + BARE,
+    "units that start like numbers": "x,y,z\n-,1/s,10^3 kg\n" + BARE,
+    "units in brackets": "x y z\n[m] [-] (1)\n" + BARE.replace(",", " "),
+    "units that name states": "x,y,z\ny,y,rho\n" + BARE,
+    "repeated units": "x,y,z\n-,-,-\n1.5,-2,0.125\nx,y,z\n-,-,-\n4,5.25,6e-3",
+    "a point called min": "name,x,y,z\nmin,1.5,-2,0.125\nsaddle,4,5.25,6e-3",
+    "many comments at the end": CLEAN + "# a note\n" * 50,
+    "pasted from Markdown": f"```csv\n{CLEAN}```\n",
     "other spellings": "+1.5 −2. .125\n4.0d0 5.25 6E-3",
 }
 REFUSED = {
@@ -66,6 +75,10 @@ REFUSED = {
     "x,x,z\n1,2,3\n": "line 1: .*repeated",
     "a,b,c\n1,2,3\n": "line 1: this names no state",
     "x,y,z,rho\n1,2,3,4\n": "rho is a parameter",
+    "name,x,y,z\na,1,2,3\nb,3,2,1\nAverage,2,2,2\n": "line 4: the last row, 'Average', may be a summary",
+    "x,y,z\n1,-,-\n1,2,3\n": "line 2",
+    "x,y,z\n1 m,2 m,3 m\n1,2,3\n": "line 2",
+    "x,y,z\n1,2,3\n-,-,-\n": "line 3",
     "1_0,2,3\n": "not a number",
     "x,y,z\n": "no points",
     "": "no points",
@@ -103,3 +116,48 @@ def test_npy():
     for content in (Path("pickled.npy").read_bytes(), Path("plain.npy").read_bytes()[:-8]):
         with pytest.raises(InputError, match="not a whole array"):
             read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,x,y,z\na,1.5,-2,0.125\nb,4,5.25,6e-3\nTotal,5.5,3.25,0.131\n",
+        "x;y;z;\n1,5;-2;0,125\n4;5,25;6e-3\n\n5,5;3,25;0,131;Summe:\n",
+        "x,y,z\n1.5,-2,0.125\nSubtotal,-2,0.125\n4,5.25,6e-3\n",
+        BARE + "TOTAL,5.5,3.25,0.131",
+        "x,y,z\n1,m,m\n" + BARE,
+    ],
+)
+def test_a_row_of_numbers_that_is_no_point_is_left_out_aloud(content):
+    with pytest.warns(UserWarning, match=r"line \d: .*not (for )?a point"):
+        assert_array_equal(read(content), POINTS)
+
+
+@pytest.mark.parametrize("row", ["{1},{2},{3}", " {1}  {2} {3}", "{0};{1};{2};{3};", '"{0}, b","{1}",{2},{3}'])
+def test_a_long_file_is_read_exactly_and_a_fault_deep_in_it_has_its_line(row, rng):
+    points = rng.normal(size=(4000, 3)) * 10.0 ** rng.integers(-9, 9, (4000, 3))
+    lines = [row.format("name", *"xyz"), *(row.format("a", *point) for point in points.tolist())]
+    if ";" in row:
+        lines = [line.replace(".", ",") for line in lines]
+    lines.insert(2000, "#" + lines[5])
+    assert_array_equal(read("\r\n".join(lines)), points)
+    for fault in ("1_0", "", "0x1", "1.5" if ";" in row else '"1,5"'):
+        with pytest.raises(InputError, match="line 3501"):
+            read("\n".join([*lines[:3500], row.format("a", 1, fault, 3), *lines[3500:]]))
+
+
+def test_the_limits_of_a_line_and_of_the_text_before_the_points():
+    with pytest.raises(InputError, match=r"line 2: .*limit of 1,000,000 bytes"):
+        read("x,y,z\n" + "1.5," * 300_000)
+    with pytest.raises(InputError, match="still no point"):
+        read("Once upon a time\n" * 20_000 + CLEAN)
+    wide = np.arange(60_000) / 7
+    assert_array_equal(read(",".join(map("{:.18e}".format, wide)), [f"u{i}" for i in range(len(wide))]), [wide])
+
+
+def test_every_kind_of_number_goes_from_file_to_file_unchanged():
+    rows = ["5e-324,1e+22,-0.0", "nan,inf,-inf", "0.1,1e-7,1.7976931348623157e+308"]
+    Path("in.csv").write_text("\n".join(rows))
+    main(["ftle", "abc_flow", "-T", "1", "--points", "in.csv", "-o", "out.csv"])
+    written = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    assert written.tobytes() == np.loadtxt(rows, delimiter=",").tobytes()
