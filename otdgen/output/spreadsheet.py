@@ -1,6 +1,7 @@
 """A Record as CSV: a row for each point and time, and the settings in comment lines at the end."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -49,6 +50,24 @@ def _comments(record: Record) -> Iterator[str]:
             yield _comment(key, value)
 
 
+def _rows(columns: list[np.ndarray]) -> str:
+    parts = (_joined(np.stack(list(alike), axis=1)) for _, alike in itertools.groupby(columns, lambda part: part.dtype))
+    return "\r\n".join(map(",".join, zip(*parts, strict=True))) + "\r\n"
+
+
+def _joined(table: np.ndarray) -> list[str]:
+    """Each row, with commas. orjson finds the shortest exact digits many times as fast as repr does."""
+    import orjson
+
+    if table.dtype.kind not in "iuf":
+        return [",".join(map(str, row)) for row in table.tolist()]
+    table = np.ascontiguousarray(table, float if table.dtype.kind == "f" else np.int64)
+    text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    # JSON has one word for NaN and both infinities.
+    text = text.replace("null", "%r") % tuple(table[~np.isfinite(table)].tolist())
+    return text[2:-2].split("],[")
+
+
 def write_csv(record: Record, path: Path) -> None:
     coordinates, states = record.coordinates(), record.state_names()
     timed = [name for name in ("T", "time") if name in coordinates]
@@ -69,6 +88,5 @@ def write_csv(record: Record, path: Path) -> None:
         plain = not any(re.search(r"[;\t]", name) for name in header)
         csv.writer(file, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(_distinct(header))
         for first in range(0, int(np.prod(shape)), _ROWS_AT_ONCE):
-            part = (column.flat[first : first + _ROWS_AT_ONCE].tolist() for column in columns)
-            csv.writer(file).writerows(zip(*part, strict=True))
+            file.write(_rows([column.flat[first : first + _ROWS_AT_ONCE] for column in columns]))
         file.writelines(f"{line}\r\n" for line in _comments(record))
