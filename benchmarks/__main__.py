@@ -18,10 +18,11 @@ if __name__ == "__main__":
     # Before NumPy loads: every side gets one thread.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     import otdgen
+    from otdgen.runtime.interface import model_of
 
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    lanes = otdgen.build("abc_flow")._model.lanes
+    lanes = model_of(otdgen.build("abc_flow")).lanes
     print(f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {lanes} lanes")
     for part in parts:
         importlib.import_module(f"benchmarks.{part}").main()

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import otdgen
+from otdgen.runtime.interface import model_of
 
 ACCURACY = 1e-6
 OUT = Path("out")
@@ -60,7 +61,7 @@ def otdgen_solver(system: object, points: object, T: float, **options: object) -
 
 def section_points(name: str, count: int) -> np.ndarray:
     """Seeded random points of the system's default section."""
-    description = otdgen.build(name)._model.description
+    description = model_of(otdgen.build(name)).description
     points = np.tile([description["start"][state] for state in description["states"]], (count, 1))
     generator = np.random.default_rng(0)
     for state, bounds in list(description["domain"].items())[:2]:

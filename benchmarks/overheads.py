@@ -25,6 +25,7 @@ from benchmarks.method import (
 )
 from otdgen import engine
 from otdgen.package import RUNTIME
+from otdgen.runtime.interface import model_of
 from otdgen.toolchain.compiler import BINARY, find_compiler
 from otdgen.toolchain.systems import source_of
 
@@ -109,7 +110,7 @@ def starting() -> None:
 
 def share_of_peak() -> None:
     """Counts the operations that the method needs: the right-hand sides, as generated, and the stage sums."""
-    model, points, n = otdgen.build("charney_devore")._model, section_points("charney_devore", 4096), 6
+    model, points, n = model_of(otdgen.build("charney_devore")), section_points("charney_devore", 4096), 6
     bodies = dict(re.findall(r"void (flow|jvp)\((.*?)\n\n\n", source_of("charney_devore").text, re.DOTALL))
     flow, jvp = (len(re.findall(r" [-+*/] ", body)) for body in (bodies["flow"], bodies["jvp"]))
     # DOP853 has 50 coefficients in its stages, and 8 + 8 + 3 in its solution and error estimates.

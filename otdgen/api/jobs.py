@@ -12,6 +12,7 @@ from otdgen.execution.job import Job
 from otdgen.execution.options import Integrator
 from otdgen.execution.points import fixed_parameters, read_points
 from otdgen.methods.task import Task
+from otdgen.runtime.interface import model_of
 from otdgen.toolchain.systems import SystemLike, build
 
 
@@ -28,7 +29,7 @@ def make_job(
 ) -> Job:
     """The job's task is `task` with the checked rank."""
     module = build(system)
-    model = module._model
+    model = model_of(module)
     values = fixed_parameters(model, points, parameters)
     n = model.fields(values)[0]
     rank = None if rank is None else arguments.whole(rank, "rank", n)

@@ -47,6 +47,8 @@ def plan(job: Job) -> Record:
     checksum = hashlib.sha256(json.dumps([list(points.axes), points.shape]).encode())
     for array in (*given, *([] if job.modes is None else [job.modes])):
         checksum.update(np.ascontiguousarray(array, "<f8").data)
+    if isinstance(points, Grid) and points.followers:
+        checksum.update(json.dumps(points.followers.formulas).encode())
     is_short_grid = isinstance(points, Grid) and job.n <= _LARGEST_RECORDED_START
     settings = {
         "kind": job.task.kind,

@@ -16,7 +16,7 @@ from otdgen.cli.report import report
 from otdgen.errors import InputError
 from otdgen.execution.options import Integrator
 from otdgen.output import paths
-from otdgen.runtime.interface import Model
+from otdgen.runtime.interface import Model, model_of
 
 _SECTION_POINTS = 251
 # The flags that become keyword arguments as they are, with the type of each.
@@ -82,7 +82,7 @@ def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> i
         keywords["store"] = output
     module = otdgen.build(options.system)
     section = function is not otdgen.spectrum and np.ndim(T) == 0
-    points = _points(options, module._model, keywords["parameters"], section)
+    points = _points(options, model_of(module), keywords["parameters"], section)
     with contextlib.ExitStack() as stack:
         if options.scheduler is not None:
             from otdgen.execution.cluster import connect

@@ -6,21 +6,21 @@ import numpy as np
 import sympy as sp
 
 from otdgen.declare.expressions import deep_recursion, name_of, text, variables
-from otdgen.declare.system import System
+from otdgen.declare.system import System, declaration_of
 
 _MOST_SHOWN = 20
 
 
 def describe(system: System) -> str:
+    declared = declaration_of(system)
     equations = list(system.equations.items())
+    start = {**declared.start, **declared.start_formulas}
     sections = {
         "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
         "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],
-        "Boundary": [f"{i}: {kind}" for i, kind in system._lattice.boundaries.items() if kind]
-        if system._lattice
-        else [],
+        **(declared.form.sections() if declared.form else {}),
         "Domain": [f"{name} from {low:g} to {high:g}" for name, (low, high) in system.domain.items()],
-        "Start": [f"{name} = {_value(value)}" for name, value in system.start.items()],
+        "Start": [f"{name} = {_value(value)}" for name, value in start.items()],
         "Jacobian, the entries that are not zero": [
             line for state, expr in equations[:_MOST_SHOWN] for line in _derivatives(system, state, expr)
         ],
@@ -36,7 +36,7 @@ def _value(value: sp.Expr | np.ndarray | float) -> str:
 
 def _derivatives(system: System, state: sp.Basic, expr: sp.Expr) -> Iterator[str]:
     plain = {variable: sp.Symbol(text(variable), real=True) for variable in variables(expr)}
-    inputs = [variable for variable in plain if system._is_state(name_of(variable))]
+    inputs = [variable for variable in plain if name_of(variable) in system.states]
     inputs.sort(key=lambda variable: system.states.index(name_of(variable)))
     with deep_recursion():
         for symbol in dict.fromkeys(plain[variable] for variable in inputs):

@@ -1,12 +1,14 @@
 """The fields, indices, array parameters and boundaries of a lattice."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 
 from otdgen.declare.expressions import name_of, text
+from otdgen.declare.names import Names, Role
+from otdgen.declare.records import Declaration, Request
 from otdgen.errors import DeclarationError, suggest
 
 BOUNDARIES = ("periodic", "zero", "zero-flux")
@@ -23,6 +25,9 @@ class Lattice:
     arrays: dict[str, tuple[str, ...]]  # the indices of each array parameter
     sizes: tuple[str, ...]  # the parameters that must be whole numbers
 
+    def sections(self) -> dict[str, list[str]]:
+        return {"Boundary": [f"{index}: {kind}" for index, kind in self.boundaries.items() if kind]}
+
 
 def affine(expr: sp.Expr, where: str) -> Affine:
     form: Affine = {}
@@ -38,20 +43,21 @@ def affine(expr: sp.Expr, where: str) -> Affine:
     return form
 
 
-def read_lattice(
-    states: Sequence[sp.Indexed],
-    accesses: Iterable[tuple[str, sp.Indexed, sp.Basic]],
-    parameters: Mapping[str, Any],
-    array_names: Sequence[str],
-    boundary: Any,
-) -> Lattice:
-    """`accesses` lists each indexed variable or bare index, with a label for messages and the state it drives."""
+def read_lattice(declaration: Declaration, request: Request, names: Names) -> Declaration:
+    if not names.having(Role.FIELD):
+        if request.boundary is not None:
+            raise DeclarationError("boundary= is for lattices, whose states are indexed like z[i]. Remove it.")
+        return declaration
+    return replace(declaration, form=_lattice(declaration.keys, names, declaration.parameters, request.boundary))
+
+
+def _lattice(states: Sequence[sp.Indexed], names: Names, parameters: Mapping[str, Any], boundary: Any) -> Lattice:
     extents = _extents(states)
     fields = {name_of(state): tuple(name_of(index) for index in state.indices) for state in states}
     boundaries = _boundaries(boundary, list(extents))
     sizes = {name: None for extent in extents.values() for name in extent if name}
     arrays: dict[str, tuple[str, ...]] = {}
-    for where, state, access in accesses:
+    for where, state, access in names.accesses:
         own = fields[name_of(state)]
         if not isinstance(access, sp.Indexed):
             _check_own_indices([name_of(access)], own, where)
@@ -73,7 +79,7 @@ def read_lattice(
                 raise DeclarationError(
                     f"{where} uses {access}, which reaches past the edge. Pass boundary= one of {BOUNDARIES}."
                 )
-    for name in array_names:
+    for name in names.having(Role.ARRAY):
         if name not in arrays:
             raise DeclarationError(f"The array parameter {name} is in no equation, so it has no shape. Remove it.")
     for name in sizes:

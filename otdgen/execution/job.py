@@ -11,9 +11,9 @@ import numpy as np
 
 from otdgen import engine
 from otdgen.execution.options import Integrator
-from otdgen.execution.points import Points
+from otdgen.execution.points import Grid, Points
 from otdgen.methods.task import Arrays, Task
-from otdgen.runtime.interface import Model
+from otdgen.runtime.interface import Model, model_of
 
 _BLOCK_BYTES = 16 << 20
 # Equations times the horizon: a tenth of a second to a few seconds for systems whose rates are near 1.
@@ -32,7 +32,7 @@ class Job:
 
     @property
     def model(self) -> Model:
-        return self.module._model
+        return model_of(self.module)
 
     @functools.cached_property
     def n(self) -> int:
@@ -80,6 +80,8 @@ class Job:
 
     def compute(self, run: engine.Run) -> Arrays:
         batch = self.points.batch()
+        if isinstance(self.points, Grid) and self.points.followers:
+            self.points.followers.fill(self.model, self.model.bind(self.parameters), batch)
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
         return self.task.compute(run, batch, modes)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from otdgen.engine import Batch
 from otdgen.errors import InputError, suggest
+from otdgen.execution.starts import Followers, declared_starts, followers
 from otdgen.runtime.interface import Binding, Model, real_array
 
 _SITE = re.compile(r"(.+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]", re.DOTALL)
@@ -41,6 +42,7 @@ class Grid:
     states: dict[str, int]  # the axes that are states, with their positions
     slots: dict[str, int]  # and those that are parameters
     block: range | None = None
+    followers: Followers | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,21 +120,34 @@ def state_positions(model: Model, binding: Binding, name: str) -> range | None:
     return range(position, position + 1)
 
 
-def _default_start(model: Model, binding: Binding) -> tuple[np.ndarray, np.ndarray]:
-    """The declared start, and which of its states are declared."""
-    n = binding.layout.n
-    point, known = model.start_formulas(binding) if model.description["start_loops"] else np.zeros(n), np.zeros(n, bool)
-    for name, value in model.description["start"].items():
-        place = state_positions(model, binding, name) or range(0)
-        if np.size(value) in (1, len(place)):
-            known[place.start : place.stop] = True
-            if value is not None:
-                point[place.start : place.stop] = np.ravel(value)
-    return point, known
+def _declared_places(model: Model, binding: Binding) -> dict[str, range]:
+    """Where the states and fields lie that have a start of the right size."""
+    start = model.description["start"]
+    places = {name: state_positions(model, binding, name) or range(0) for name in start}
+    return {name: place for name, place in places.items() if np.size(start[name]) in (1, len(place))}
+
+
+def _fill_from_declaration(model: Model, binding: Binding, grid: Grid, known: np.ndarray) -> Grid:
+    """Give the declared start to the states that are not `known`, and mark them known."""
+    places = _declared_places(model, binding)
+    places = {name: place for name, place in places.items() if not known[place.start : place.stop].all()}
+    varied = [name for name in grid.slots if (grid.axes[name] != binding.values[name]).any()]
+    formulas = {name: formula for name, formula in followers(model, varied).items() if name in places}
+    declared = declared_starts(model, binding, binding.scalars[None], places)[0]
+    base, following = grid.base.copy(), np.zeros_like(known)
+    for name, place in places.items():
+        free = place.start + np.flatnonzero(~known[place.start : place.stop])
+        base[free] = np.nan if name in formulas else declared[free]
+        following[free] = name in formulas
+        known[free] = True
+    if not formulas:
+        return replace(grid, base=base)
+    followed = Followers({name: places[name] for name in formulas}, formulas, np.flatnonzero(following))
+    return replace(grid, base=base, followers=followed)
 
 
 def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any) -> Grid:
-    base, known = _default_start(model, binding)
+    base, known = np.zeros(binding.layout.n), np.zeros(binding.layout.n, bool)
     if start is not None:
         base, known[:] = _states(model, binding, start, "start").copy(), True
         if base.ndim != 1:
@@ -164,8 +179,9 @@ def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any)
             if not np.isfinite(values).all():
                 raise InputError(f"The grid's {name} has values that are not finite. Remove them.")
             axes[name], slots[name] = values.copy(), model.scalar_names.index(name)
+    grid = _fill_from_declaration(model, binding, Grid(base, axes, states, slots), known)
     if not known.all():
         names = model.state_names(binding.values)
         missing = ", ".join(names[position] for position in np.flatnonzero(~known)[:6])
         raise InputError(f"No value is given for {missing}, and {model.name} declares no start that fits. Give one.")
-    return Grid(base, axes, states, slots)
+    return grid

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from otdgen.declare.expressions import name_of
+from otdgen.declare.expressions import name_of, text
 from otdgen.generate.blocks import Block
 from otdgen.generate.derive import gradients
-from otdgen.generate.graph import Graph, Node, Trait, topological
+from otdgen.generate.graph import Node, Trait, topological
 from otdgen.generate.lower import Lowering
-from otdgen.generate.printer import Code, Printer, comment
+from otdgen.generate.parts import Scope
+from otdgen.generate.printer import Code, comment
 
 # With a pass per input, no store overlaps the one before it, which would stall. Beyond this the code gets long.
 _MOST_TRANSPOSED_PASSES = 12
@@ -35,16 +36,9 @@ class Kernel:
 class KernelWriter:
     """Writes blocks either as straight-line code or, if `looped`, as the bodies of loops over index tables."""
 
-    def __init__(self, parameters: Sequence[str], time: str | None, looped: bool, has_ghosts: bool) -> None:
-        self.graph, self.printer = Graph(), Printer(len(parameters))
+    def __init__(self, scope: Scope, looped: bool, has_ghosts: bool = False) -> None:
+        self.scope, self.graph, self.printer = scope, scope.graph, scope.printer
         self.looped, self.has_ghosts = looped, has_ghosts
-        self._shared = {name: self.graph.load(f"p[{index}]") for index, name in enumerate(parameters)}
-        if time is not None:
-            self._shared[time] = self.graph.load("t[0]", Trait.TIME)
-
-    def shared(self, variable: sp.Basic) -> Node:
-        """A parameter or the time. Anything else is a value of the site, whatever its block."""
-        return self._shared.get(name_of(variable)) or self.graph.load("site", Trait.SITE)
 
     def values(self, block: Block) -> Code:
         """The outputs alone, stored in f."""
@@ -52,11 +46,13 @@ class KernelWriter:
         outputs = map(Lowering(self.graph, leaf), block.outputs)
         return self._code([(self._store("f", row), node, "") for row, node in enumerate(outputs)], sources)
 
-    def kernel(self, block: Block, one_sided: bool) -> Kernel:
+    def kernel(self, block: Block) -> Kernel:
         graph, rows = self.graph, len(block.outputs)
         leaf, inputs, sources = self._leaves(block)
         outputs = list(map(Lowering(graph, leaf), block.outputs))
-        differentiated = list(map(Lowering(graph, leaf, one_sided=True), block.outputs)) if one_sided else outputs
+        differentiated = outputs
+        if self.scope.one_sided:
+            differentiated = list(map(Lowering(graph, leaf, one_sided=True), block.outputs))
         first_input = rows if self.looped else 0
         stored: dict[tuple[str, Node], Node] = {}
         matrix: dict[tuple[int, int], Node] = {}
@@ -102,7 +98,11 @@ class KernelWriter:
         for index in range(len(block.constants)):
             sources[graph.load(f"c{index}", Trait.SITE)] = f"site[{index}]"
         local = dict(zip(map(self._key, (*block.inputs, *block.gathered, *block.constants)), sources, strict=True))
-        return (lambda variable: local.get(self._key(variable)) or self._shared[name_of(variable)]), inputs, sources
+        for variable in (*block.inputs, *block.constants):
+            if not isinstance(variable, sp.Dummy):
+                sources[local[self._key(variable)]] += comment(text(variable))
+        shared = self.scope.leaves
+        return (lambda variable: local.get(self._key(variable)) or shared[name_of(variable)]), inputs, sources
 
     def _key(self, variable: sp.Basic) -> object:
         # In a loop, z[i] and z[i + 1] differ, and so do the nameless slots of a shape.

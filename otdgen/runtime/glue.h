@@ -57,18 +57,4 @@ OTD_RARE void otd_copy_rows(vec *columns, double *flat, ptrdiff_t n, ptrdiff_t r
     }
 }
 
-/* Run the interface's source, and let its install() put the public names into the module. */
-OTD_RARE int otd_run_interface(PyObject *module, const char *source, const char *description, const void *kernel) {
-    PyObject *names = Py_BuildValue("{sssO}", "__name__", "otdgen_interface", "__builtins__", PyEval_GetBuiltins());
-    PyObject *code = names ? Py_CompileString(source, "<otdgen interface>", Py_file_input) : NULL;
-    PyObject *ran = code ? PyEval_EvalCode(code, names, names) : NULL;
-    PyObject *installed = ran ? PyObject_CallFunction(PyDict_GetItemString(names, "install"), "Osni", module,
-                                                      description, (Py_ssize_t)kernel, OTDGEN_LANES) : NULL;
-    Py_XDECREF(installed);
-    Py_XDECREF(ran);
-    Py_XDECREF(code);
-    Py_XDECREF(names);
-    return installed ? 0 : -1;
-}
-
 #endif

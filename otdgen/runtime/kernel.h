@@ -1,4 +1,4 @@
-/* What a generated module hands to the engine. Any change here needs a new ABI in otdgen/runtime/interface.py. */
+/* What a generated module hands to the engine. Any change here needs a new ABI in otdgen/runtime/model.py. */
 #ifndef OTDGEN_KERNEL_H
 #define OTDGEN_KERNEL_H
 
@@ -11,9 +11,17 @@ typedef struct {
     const otd_unaligned *site;
 } Loop;
 
-/* The sizes of one run: n states in columns of `rows` vectors, and `entries` vectors for the Jacobian. */
+/* Read-only data of one run, row-major. Its axes come first in `size`, and the rest are 1. */
 typedef struct {
-    int64_t n, rows, entries;
+    const void *data;
+    int64_t size[4];
+} Array;
+
+/* The sizes of one run: n states in columns of `rows` vectors, and `entries` vectors for the Jacobian. A product is
+   fastest when it is given at least `together` columns at once. */
+typedef struct {
+    int64_t n, rows, entries, together;
+    const Array *arrays;
     Loop loops[];
 } Shape;
 

@@ -79,8 +79,13 @@ cdef extern from "kernel.h" nogil:
         const int32_t* scattered
         const unaligned_vec* site
 
+    ctypedef struct Array:
+        const void* data
+        int64_t size[4]
+
     ctypedef struct Shape:
-        int64_t n, rows, entries
+        int64_t n, rows, entries, together
+        const Array* arrays
         Loop* loops
 
     ctypedef void (*RightHandSide)(const Shape*, const vec*, const vec*, const vec*, vec*, vec*,
@@ -100,4 +105,3 @@ cdef extern from "glue.h":
     vec* allocate "otd_allocate"(Py_ssize_t) except NULL
     void release "otd_release"(vec*)
     void copy_rows "otd_copy_rows"(vec*, double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, int, bint, bint)
-    int run_interface "otd_run_interface"(object, const char*, const char*, const void*) except -1

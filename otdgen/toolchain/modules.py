@@ -13,7 +13,7 @@ from typing import Any
 
 from otdgen.errors import BuildError
 from otdgen.package import ROOT, RUNTIME, TEMPLATES
-from otdgen.toolchain import cache
+from otdgen.toolchain import cache, embedded
 from otdgen.toolchain.compiler import BINARY, compile_module, find_compiler
 
 _loaded: dict[tuple[object, ...], "CompiledModule"] = {}
@@ -35,6 +35,11 @@ class CompiledModule(ModuleType):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (self._source,)
+
+
+def loaded_source(module: ModuleType) -> Source | None:
+    """The source of a module that `load` returned. One that was imported from a folder has none."""
+    return module._source if isinstance(module, CompiledModule) else None
 
 
 def module_name(name: str) -> str:
@@ -62,14 +67,19 @@ def _key(source: Source, lanes: int | None) -> str:
     compiler = find_compiler(lanes)
     headers = files_digest(RUNTIME, r"\.(c|h|pxd)$")
     tools = (compiler.identity, *compiler.command, library_version("Cython", "Shadow.py"), BINARY, os.uname().machine)
-    return cache.digest(source.name, source.text, headers, *tools)
+    return cache.digest(source.name, source.text, headers, *embedded.files_for(source.text).values(), *tools)
 
 
 def binary(source: Source, lanes: int | None = None) -> Path:
     """The path of the compiled extension."""
 
     def fill(folder: Path) -> None:
+        beside = embedded.files_for(source.text)
+        for name, text in beside.items():
+            (folder / name).write_text(text, "utf-8")
         compile_module(source.text, module_name(source.name), find_compiler(lanes), folder, source.seconds)
+        for name in beside:
+            (folder / name).unlink()
 
     return cache.entry(source.name, _key(source, lanes), fill) / BINARY
 

@@ -30,14 +30,14 @@ def build(system: SystemLike) -> ModuleType:
         system = modules.import_file(path.name.partition(".")[0], path.absolute())
     if not isinstance(system, ModuleType):
         return modules.load(source_of(system))
-    model = getattr(system, "_model", None)
-    if model is None:
+    if not interface.is_compiled(system):
         raise InputError(f"The module {system.__name__} was not compiled by otdgen. Pass its `system`, or its path.")
+    model = interface.model_of(system)
     if model.abi != interface.ABI:
         raise BuildError(
             f"{system.__name__} was built for another version of the engine: rebuild it with `otdgen build`."
         )
-    if not hasattr(system, "_source") and interface.file_stamp(system.__file__) not in (None, model.file_stamp):
+    if not modules.loaded_source(system) and interface.file_stamp(system.__file__) not in (None, model.file_stamp):
         warn(
             f"{system.__name__} was rebuilt after this process imported it, and Python cannot reload it: the old "
             f"equations are running. Pass the name {model.name!r} instead, or restart."
@@ -57,10 +57,10 @@ def _extension_at(name: str) -> Path | None:
 
 def source_of(system: SystemLike) -> Source:
     if isinstance(system, ModuleType):
-        return getattr(system, "_source", None) or _source_beside(system)
+        return modules.loaded_source(system) or _source_beside(system)
     if isinstance(system, str | os.PathLike):
         return _source_of_file(files.find(system))
-    from otdgen.declare.system import System
+    from otdgen.declare.system import System, declaration_of
     from otdgen.generate.module import generate
 
     if not isinstance(system, System):
@@ -68,7 +68,7 @@ def source_of(system: SystemLike) -> Source:
             f"system must be a System, a compiled module, a path or a name, not a {type(system).__name__}."
         )
     if system not in _generated or _generated[system].name != system.name:
-        _generated[system] = Source(system.name, generate(system))
+        _generated[system] = Source(system.name, generate(declaration_of(system)))
     return _generated[system]
 
 
@@ -93,7 +93,7 @@ def _source_of_file(path: Path) -> Source:
 
 
 def _source_beside(module: ModuleType) -> Source:
-    model, path = module._model, Path(module.__file__ or "")
+    model, path = interface.model_of(module), Path(module.__file__ or "")
     beside = path.with_name(path.name.partition(".")[0] + ".pyx")
     if not beside.is_file() or interface.file_stamp(module.__file__) != model.file_stamp:
         raise BuildError(f"The source {beside} is missing or newer than the loaded module: rebuild, and import again.")

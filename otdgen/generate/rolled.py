@@ -9,7 +9,11 @@ import numpy as np
 import sympy as sp
 
 from otdgen.declare.expressions import is_constant, name_of, to_double
+from otdgen.declare.records import Declaration
 from otdgen.generate.blocks import Block
+from otdgen.generate.kernels import KernelWriter
+from otdgen.generate.parts import Part, Scope
+from otdgen.package import render
 
 # In operations. Below the first, straight-line code compiles quickly and runs fastest.
 _WORTH_ROLLING = 500
@@ -111,6 +115,22 @@ def _fixed_argument(expr: sp.Basic) -> sp.Expr | None:
 
 def _code_size(groups: dict[Any, list[_Member]]) -> int:
     return sum(members[0].size for members in groups.values())
+
+
+def rolled_form(declaration: Declaration, scope: Scope) -> Part | None:
+    blocks = rolled_blocks(declaration.states, scope.scalars, declaration.rates)
+    if blocks is None:
+        return None
+    writer = KernelWriter(scope, looped=True)
+    kernels = [writer.kernel(block) for block in blocks]
+    return Part(
+        render("looped.pyx.jinja", kernels=kernels, accumulates=blocks[0].accumulates, starts=[]),
+        description={
+            "form": "rolled",
+            "entries": [kernel.entries for kernel in kernels],
+            "loops": [block.tables for block in blocks],
+        },
+    )
 
 
 def rolled_blocks(states: Sequence[str], parameters: Sequence[str], equations: Sequence[sp.Expr]) -> list[Block] | None:

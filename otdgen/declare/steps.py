@@ -1,0 +1,47 @@
+"""The driver: rewrites a Request in plainer terms, checks it, and lets each form add what it knows."""
+
+from collections.abc import Callable, Mapping
+
+from otdgen.declare import values
+from otdgen.declare.expressions import as_expression, deep_recursion
+from otdgen.declare.lattice import read_lattice
+from otdgen.declare.names import Names, Role
+from otdgen.declare.rates import checked_rate
+from otdgen.declare.records import Declaration, Request
+from otdgen.errors import DeclarationError
+
+# In order. Each returns what it was given if that is none of its business.
+REWRITINGS: list[Callable[[Request], Request]] = []
+FORMS: list[Callable[[Declaration, Request, Names], Declaration]] = [
+    read_lattice,
+]
+
+
+def declare(request: Request) -> Declaration:
+    with deep_recursion():
+        for rewrite in REWRITINGS:
+            request = rewrite(request)
+        names = Names()
+        declaration = _checked(request, names)
+        for read in FORMS:
+            declaration = read(declaration, request, names)
+    return declaration
+
+
+def _checked(request: Request, names: Names) -> Declaration:
+    if not isinstance(request.equations, Mapping) or not request.equations:
+        raise DeclarationError("A System needs a dict from each state to its derivative, such as {x: v, v: -x}.")
+    keys = list(request.equations)
+    states = tuple(map(names.declare_state, keys))
+    if names.having(Role.STATE) and names.having(Role.FIELD):
+        raise DeclarationError("The states mix fields and plain symbols. Index them all, or write them all out.")
+    time = None if request.time is None else names.declare(request.time, Role.TIME)
+    defaults = values.read_parameters(request.parameters, names)
+    equations, rates = {}, []
+    for state, value in request.equations.items():
+        where = f"The equation for {state}"
+        equations[state] = as_expression(value, where)
+        rates.append(checked_rate(equations[state], where, state, names, defaults))
+    domain = values.read_domain(request.domain, keys, defaults)
+    start, start_formulas = values.read_start(request.start, keys, defaults, names)
+    return Declaration("system", states, equations, tuple(rates), defaults, time, domain, start, start_formulas)
