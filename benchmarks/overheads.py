@@ -117,7 +117,7 @@ def share_of_peak() -> None:
     per_step = 12 * (flow + n * jvp) + n * (1 + n) * (2 * 50 + 11 + 2 * 19)
     binding = model.bind(None)
     run = engine.Run(
-        engine.load(model.lanes), model.kernel, binding.layout, binding.scalars, 0, 1, True, 1e-8, 1e-8, np.inf, 10**6
+        model.kernel, model.lanes, binding.layout, binding.scalars, 0, 1, "dop853", 1e-8, 1e-8, np.inf, 10**6
     )
     batch = engine.Batch(points, np.zeros(0, np.int64), np.zeros((len(points), 0)))
     integrate = functools.partial(engine.integrate, run, batch, None, np.array([30.0]))

@@ -1,24 +1,14 @@
 """The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
 
-import enum
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from otdgen.package import ROOT
+from otdgen.engine.compiled import Form, StepperFactory, load
+from otdgen.engine.steppers import STEPPERS
 from otdgen.runtime.interface import Layout
-from otdgen.toolchain import modules
-
-
-class Form(enum.IntEnum):
-    """Which equations the columns obey."""
-
-    TANGENTS = 0
-    MODES_AND_PHI = 1
-    MODES = 2
 
 
 class CancelledError(Exception):
@@ -29,22 +19,35 @@ class CancelledError(Exception):
 class Run:
     """What all the points of a call share."""
 
-    engine: Any
     kernel: int
+    lanes: int
     layout: Layout
     scalars: np.ndarray
     t0: float
     direction: float
-    adaptive: bool
+    method: str  # one of STEPPERS
     rtol: float
     atol: float
-    max_step: float  # the step itself, if not adaptive
+    max_step: float  # the step itself, if the method is not adaptive
     max_steps: int
     form: Form = Form.TANGENTS
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
     on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
     raised: list[BaseException] = field(default_factory=list)  # by a signal handler, or in any thread of the run
+
+    @property
+    def engine(self) -> Any:
+        return load("engine", self.lanes)
+
+    @property
+    def stepper(self) -> StepperFactory:
+        return STEPPERS[self.method](self.lanes)
+
+    def compiled(self) -> "Run":
+        """The same, once all that it needs has been compiled."""
+        _ = self.engine, self.stepper
+        return self
 
     def check(self) -> None:
         if self.cancelled[0]:
@@ -73,18 +76,6 @@ class Outcome:
     attempts: np.ndarray  # steps, the rejected ones included
     taken: np.ndarray  # accepted steps, counted if there is a schedule
     schedule: np.ndarray | None  # (count, capacity, 3): the first of these
-
-
-@functools.cache
-def _source() -> modules.Source:
-    folder = ROOT / "engine"
-    # The digest of the included files brings them into the cache key.
-    text = (folder / "engine.pyx").read_text() + "# " + modules.files_digest(folder, r"\.(pxi|h)$") + "\n"
-    return modules.Source("engine", text, seconds=10)
-
-
-def load(lanes: int) -> Any:
-    return modules.load(_source(), lanes)
 
 
 def _doubles(array: np.ndarray) -> np.ndarray:

@@ -1,5 +1,4 @@
-# cython: language_level=3, cdivision=True, binding=False, auto_pickle=False, emit_code_comments=False
-"""The engine, compiled once per machine. Its callers in __init__.py have sized every array.
+"""The engine's core, compiled once per machine. Its callers in __init__.py have sized every array.
 
 Small systems keep one trajectory in each lane of a vec, and large ones spread one trajectory `along` the lanes.
 The same code serves both. No lane's result may depend on its neighbours: where one lane needs extra work, all do
@@ -9,13 +8,17 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from lanes cimport *
+from parts cimport *
 
-include "workspace.pxi"
-include "interrupts.pxi"
-include "stepper.pxi"
-include "factors.pxi"
+include "arena.pxi"
+include "call.pxi"
+include "columns.pxi"
 include "svd.pxi"
-include "modes.pxi"
-include "control.pxi"
-include "integrate.pxi"
+include "factors.pxi"
+include "motion.pxi"
+include "reports.pxi"
+include "switches.pxi"
+include "causes.pxi"
+include "course.pxi"
 include "sweeps.pxi"
+include "modes.pxi"

@@ -1,47 +1,87 @@
-# Keeping the columns orthonormal, and carrying what that takes out of them into the Factors.
+# The gradient so far is Q diag(mantissa 2^exponent) R. Q is the columns that are being integrated, and R stays
+# well conditioned, so nothing overflows and the small singular values keep their digits.
 
-cdef inline void swap_where(mask chosen, vec* a, vec* b, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(size):
-        a[i], b[i] = select(chosen, b[i], a[i]), select(chosen, a[i], b[i])
+cdef enum:
+    LISTS = 4  # the members of Factors that hold a number for each column
+
+# The square of the condition number at which R is replaced.
+cdef double WORST_CONDITION = 1e14
+cdef double LOG_2 = 0.6931471805599453
+
+# The lists and R lie one after another, in `size` vectors.
+ctypedef struct Factors:
+    const Problem* problem
+    Py_ssize_t k_rows  # vectors in a row of R
+    Py_ssize_t size
+    vec* mantissa
+    vec* exponent
+    # A fixed vector through R, and through its inverse: their lengths multiply to about R's condition number.
+    vec* probe
+    vec* inverse_probe
+    vec* R
+    vec* scratch  # k vectors
 
 
-cdef inline void scale(vec* column, vec factor, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(size):
-        column[i] *= factor
+cdef int take_factors(Factors* factors, Call call) except -1:
+    cdef Py_ssize_t k = call.problem.k
+    factors.problem = &call.problem
+    factors.k_rows = column_size(k, call.problem.along)
+    factors.size = k * (LISTS + factors.k_rows)
+    factors.mantissa = call.take(factors.size + k)
+    factors.exponent = factors.mantissa + k
+    factors.probe = factors.exponent + k
+    factors.inverse_probe = factors.probe + k
+    factors.R = factors.mantissa + LISTS * k
+    factors.scratch = factors.mantissa + factors.size
+    return 0
 
 
-cdef void pivot(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
+cdef inline double first_probe(Py_ssize_t i) noexcept nogil:
+    """Irregular, so that no pattern in R is likely to cancel it."""
+    return (i * i * 40503 + i * 9973) % 1021 / 510.0 - 1
+
+
+cdef inline void reset_factors(const Factors* factors, int lane) noexcept nogil:
+    cdef Py_ssize_t i, k = factors.problem.k
+    cdef bint along = factors.problem.along
+    load_identity(factors.R, k, factors.k_rows, lane, along)
+    for i in range(k):
+        set_lane(factors.mantissa + i, lane, along, 1)
+        set_lane(factors.exponent + i, lane, along, 0)
+        set_lane(factors.probe + i, lane, along, first_probe(i))
+        set_lane(factors.inverse_probe + i, lane, along, first_probe(i))
+
+
+cdef void pivot(const Factors* factors, vec* Q, mask due) noexcept nogil:
     """Put the heavier columns first. One that outgrew an earlier column would make R ill conditioned."""
-    cdef Py_ssize_t i, j, part
+    cdef Py_ssize_t i, j, part, k = factors.problem.k, rows = factors.problem.rows, k_rows = factors.k_rows
     cdef mask overtaken
-    for i in range(w.k):
-        for j in range(i + 1, w.k):
+    for i in range(k):
+        for j in range(i + 1, k):
             overtaken = due & less(factors.exponent[i] + 3.0, factors.exponent[j])
             if lane_bits(overtaken):
-                swap_where(overtaken, Q + i * w.rows, Q + j * w.rows, w.rows)
-                swap_where(overtaken, factors.R + i * w.k_rows, factors.R + j * w.k_rows, w.k_rows)
-                for part in range(4):  # the mantissas, the exponents and the probes lie one after another
-                    swap_where(overtaken, factors.mantissa + part * w.k + i, factors.mantissa + part * w.k + j, 1)
+                swap_where(overtaken, Q + i * rows, Q + j * rows, rows)
+                swap_where(overtaken, factors.R + i * k_rows, factors.R + j * k_rows, k_rows)
+                for part in range(LISTS):
+                    swap_where(overtaken, factors.mantissa + part * k + i, factors.mantissa + part * k + j, 1)
 
 
-cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) noexcept nogil:
+cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil:
     """Modified Gram-Schmidt. Returns the largest squared cotangent between a column and those before it."""
-    cdef Py_ssize_t i, j, k = w.k, rows = w.rows, k_rows = w.k_rows
-    cdef bint along = w.along
-    cdef (vec*) lost = w.scratch, size = factors.mantissa, power = factors.exponent, q
+    cdef const Problem* problem = factors.problem
+    cdef Py_ssize_t i, j, k = problem.k, rows = problem.rows, k_rows = factors.k_rows
+    cdef bint along = problem.along
+    cdef (vec*) lost = factors.scratch, size = factors.mantissa, power = factors.exponent, q
     cdef vec square, inverse, overlap, share, length, per_size, collapse = splat(0)
-    if w.form != MODES:  # the OTD modes keep their order
-        pivot(w, Q, factors, due)
     for i in range(k):
         lost[i] = splat(0)
     for i in range(k):
-        if must_stop(w):
+        if must_stop(problem.watch):
             break
         q = Q + i * rows
         square = dot(q, q, rows, along)
-        inverse, per_size = splat(1) / square, splat(1) / size[i]
+        inverse = splat(1) / square
+        per_size = splat(1) / size[i]
         for j in range(i + 1, k):
             overlap = dot(q, Q + j * rows, rows, along)
             share = keep(due, overlap * inverse)
@@ -55,27 +95,26 @@ cdef vec orthonormalise(Workspace w, vec* Q, const Factors* factors, mask due) n
         length = sqrt(square)
         scale(q, select(due, length * inverse, splat(1)), rows)
         length = select(due, size[i] * length, size[i])
-        size[i], power[i] = mantissa(length), power[i] + exponent(length)
+        size[i] = mantissa(length)
+        power[i] += exponent(length)
     return collapse
 
 
-cdef void rebalance(Workspace w, mask due) noexcept nogil:
+cdef void rebalance(const Factors* factors, vec* Q, mask due) noexcept nogil:
     """Replace the Factors by their SVD, whose R is orthogonal, where R has become ill conditioned.
 
     Pivoting alone cannot prevent that with many columns, as when single sites diffuse into the same few waves.
     """
-    cdef Py_ssize_t i, k_rows = w.k_rows
-    cdef const Factors* factors = &w.factors
-    cdef vec length
-    length = dot(factors.probe, factors.probe, w.k, False)
-    due &= less(splat(1e14), length * dot(factors.inverse_probe, factors.inverse_probe, w.k, False))
+    cdef Py_ssize_t i, k = factors.problem.k, k_rows = factors.k_rows
+    cdef vec length = dot(factors.probe, factors.probe, k, False)
+    due &= less(splat(WORST_CONDITION), length * dot(factors.inverse_probe, factors.inverse_probe, k, False))
     if not lane_bits(due):
         return
-    for i in range(w.k):
+    for i in range(k):
         scale(factors.R + i * k_rows, select(due, factors.mantissa[i], splat(1)), k_rows)
-    make_orthogonal(w, factors.R, w.k, k_rows, factors.exponent, w.y + w.rows, due)
-    for i in range(w.k):
-        length = sqrt(dot(factors.R + i * k_rows, factors.R + i * k_rows, k_rows, w.along))
+    make_orthogonal(factors.problem, factors.R, k, factors.exponent, Q, factors.scratch, due)
+    for i in range(k):
+        length = sqrt(dot(factors.R + i * k_rows, factors.R + i * k_rows, k_rows, factors.problem.along))
         scale(factors.R + i * k_rows, select(due, splat(1) / length, splat(1)), k_rows)
         factors.mantissa[i] = select(due, mantissa(length), factors.mantissa[i])
         factors.exponent[i] += keep(due, exponent(length))
@@ -83,37 +122,25 @@ cdef void rebalance(Workspace w, mask due) noexcept nogil:
         factors.inverse_probe[i] = select(due, splat(first_probe(i)), factors.inverse_probe[i])
 
 
-cdef void fold_phi(Workspace w, mask due) noexcept nogil:
-    """U becomes U Phi and Phi the identity, which leaves their product, the gradient, as it was."""
-    cdef Py_ssize_t a, b, i, k = w.k, rows = w.rows
-    cdef (vec*) U = w.y + rows, Phi = U + k * rows, product = w.trial + rows
-    memset(product, 0, k * rows * sizeof(vec))
-    for a in range(k):
-        for b in range(k):
-            subtract(product + b * rows, -Phi[a * k + b], U + a * rows, rows)
-            Phi[a * k + b] = splat(a == b)
-    for i in range(k * rows):
-        U[i] = select(due, product[i], U[i])
+cdef mask decompose(const Factors* factors, vec* Q, bint vectors) noexcept nogil:
+    """The SVD: its logarithms, unsorted, in `scratch`, and perhaps its vectors in the rows of R and in Q.
 
-
-cdef inline void after_step(Workspace w, mask accepted) noexcept nogil:
-    """Orthonormalise as often as the columns collapse: step control sees only the directions that they span."""
-    cdef vec collapse, longer, shorter
-    cdef mask due
-    # With many columns it costs several steps, so they may collapse further.
-    cdef double allowed = 1e3 if w.k <= 16 else 1e5
-    w.waited[0] += keep(accepted, splat(1))
-    due = accepted & less_equal(w.interval[0], w.waited[0])
-    if not lane_bits(due):
-        return
-    if w.form == MODES_AND_PHI:
-        fold_phi(w, due)
-    collapse = orthonormalise(w, w.y + w.rows, &w.factors, due)
-    if w.form != MODES:
-        rebalance(w, due)
-    w.waited[0] = keep(~due, w.waited[0])
-    if w.form == TANGENTS:
-        longer = at_most(2.0 * w.interval[0], splat(8 if w.k <= 16 else 16))
-        shorter = select(less(collapse, splat(100 * allowed)), ceiling(0.5 * w.interval[0]), splat(1))
-        w.interval[0] = select(due & less(collapse * collapse, splat(allowed)), longer, w.interval[0])
-        w.interval[0] = select(due & less(splat(allowed), collapse), shorter, w.interval[0])
+    Returns the lanes in which rounding has eaten a singular value.
+    """
+    cdef Py_ssize_t i, k = factors.problem.k, k_rows = factors.k_rows
+    cdef (vec*) R = factors.R, logs = factors.scratch
+    cdef vec square, drift = splat(0)
+    pivot(factors, Q, every_lane())
+    orthonormalise(factors, Q, every_lane())
+    for i in range(k):
+        scale(R + i * k_rows, factors.mantissa[i], k_rows)
+    make_orthogonal(factors.problem, R, k, factors.exponent, Q if vectors else NULL, factors.scratch, every_lane())
+    for i in range(k):
+        square = dot(R + i * k_rows, R + i * k_rows, k_rows, factors.problem.along)
+        logs[i] = 0.5 * log(square)
+        drift += logs[i] - log(factors.mantissa[i])
+        logs[i] += LOG_2 * factors.exponent[i]
+        if vectors:
+            scale(R + i * k_rows, splat(1) / sqrt(square), k_rows)
+    # R began with determinant 1, and rotations keep it.
+    return ~less(absolute(drift), splat(1e-7))

@@ -16,29 +16,30 @@ ctypedef struct Lanczos:
     Py_ssize_t capacity
 
 
-cdef void dense_modes(Workspace w, vec* S, vec* identity, double* out, int lanes) noexcept nogil:
+cdef void dense_modes(const Problem* problem, vec* S, vec* identity, double* out, int lanes) noexcept nogil:
     """Shifted to be positive definite, S has its eigenvectors for singular vectors."""
-    cdef Py_ssize_t i, j, n = w.n
+    cdef Py_ssize_t i, j, n = problem.n
     cdef vec size = splat(1e-300), square = splat(1e-30)
     cdef vec* squares = identity + n * n
+    cdef Py_ssize_t order[LARGEST_DENSE]
     cdef int lane
-    w.kernel.jvp(w.shape, w.p, w.L, identity, S, n)
+    problem.kernel.jvp(problem.shape, problem.p, problem.L, identity, S, n)
     for i in range(n):
         for j in range(i + 1):
-            S[i * n + j] = S[j * n + i] = w.direction * (S[i * n + j] + S[j * n + i])
+            S[i * n + j] = S[j * n + i] = problem.direction * (S[i * n + j] + S[j * n + i])
             size = at_least(size, absolute(S[i * n + j]))
     scale(S, splat(1) / size, n * n)
     square += dot(S, S, n * n, False)
     for i in range(n):
         S[i * n + i] += 1.25 * sqrt(square)
-    make_orthogonal(w, S, n, n, NULL, NULL, every_lane())
+    make_orthogonal(problem, S, n, NULL, NULL, squares, every_lane())
     for i in range(n):
         squares[i] = dot(S + i * n, S + i * n, n, False)
         scale(S + i * n, splat(1) / sqrt(squares[i]), n)
     for lane in range(lanes):
-        sort_descending(w.order, squares, n, lane)
-        for i in range(w.k):
-            store_column(w, out + (lane * w.k + i) * n, S + w.order[i] * n, n, lane)
+        sort_descending(order, squares, n, lane)
+        for i in range(problem.k):
+            store_column(out + (lane * problem.k + i) * n, S + order[i] * n, n, lane, False)
 
 
 cdef vec leading_ritz_vector(const Lanczos* z, Py_ssize_t m, vec size) noexcept nogil:
@@ -79,59 +80,61 @@ cdef vec leading_ritz_vector(const Lanczos* z, Py_ssize_t m, vec size) noexcept 
     return absolute(z.ritz[m - 1])
 
 
-cdef vec deflate(Workspace w, vec* v, const vec* modes, Py_ssize_t found) noexcept nogil:
+cdef vec deflate(const Problem* problem, vec* v, const vec* modes, Py_ssize_t found) noexcept nogil:
     """Take the modes found so far out of v and scale it to unit length. Returns the length that it had."""
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, rows = problem.rows
     cdef vec length
     for i in range(found):
-        subtract(v, dot(v, modes + i * w.rows, w.rows, w.along), modes + i * w.rows, w.rows)
-    length = sqrt(dot(v, v, w.rows, w.along))
-    scale(v, keep(less(splat(0), length), splat(1) / length), w.rows)
+        subtract(v, dot(v, modes + i * rows, rows, problem.along), modes + i * rows, rows)
+    length = sqrt(dot(v, v, rows, problem.along))
+    scale(v, keep(less(splat(0), length), splat(1) / length), rows)
     return length
 
 
-cdef vec* lanczos_step(Workspace w, const Lanczos* z, Py_ssize_t m, const vec* modes, Py_ssize_t found) noexcept nogil:
+cdef vec* lanczos_step(const Problem* problem, const Lanczos* z, Py_ssize_t m, const vec* modes,
+                       Py_ssize_t found) noexcept nogil:
     """Make basis vector m, with alpha[m - 1] and beta[m]. The first is the same pseudo-random one at every point."""
-    cdef Py_ssize_t i, rows = w.rows
+    cdef Py_ssize_t i, rows = problem.rows
     cdef unsigned long long bits
     cdef vec* new = z.basis + m % z.capacity * rows
     cdef const vec* last = z.basis + (m + z.capacity - 1) % z.capacity * rows
-    cdef vec sign = splat(w.direction)
+    cdef vec sign = splat(problem.direction)
     if m == 0:
         new[rows - 1] = splat(0)
-        for i in range(w.n):
-            bits = (1 + i + found * w.n) * 0x9e3779b97f4a7c15ULL
+        for i in range(problem.n):
+            bits = (1 + i + found * problem.n) * 0x9e3779b97f4a7c15ULL
             bits = (bits ^ bits >> 29) * 0xbf58476d1ce4e5b9ULL
-            if w.along:
+            if problem.along:
                 entry(new, i, 0, True)[0] = <int64_t> (bits ^ bits >> 32)
             else:
                 new[i] = splat(<int64_t> (bits ^ bits >> 32))
-        deflate(w, new, modes, found)
-        deflate(w, new, modes, found)
+        deflate(problem, new, modes, found)
+        deflate(problem, new, modes, found)
         z.beta[0] = splat(0)
         return new
-    w.kernel.jvp(w.shape, w.p, w.L, last, new, 1)
-    w.kernel.vjp(w.shape, w.p, w.L, last, z.spare, 1)
+    problem.kernel.jvp(problem.shape, problem.p, problem.L, last, new, 1)
+    problem.kernel.vjp(problem.shape, problem.p, problem.L, last, z.spare, 1)
     for i in range(rows):
         new[i] = sign * (new[i] + z.spare[i])
     if m > 1:
         subtract(new, z.beta[m - 1], z.basis + (m - 2) % z.capacity * rows, rows)
-    z.alpha[m - 1] = dot(new, last, rows, w.along)
+    z.alpha[m - 1] = dot(new, last, rows, problem.along)
     subtract(new, z.alpha[m - 1], last, rows)
-    z.beta[m] = deflate(w, new, modes, found)
+    z.beta[m] = deflate(problem, new, modes, found)
     return new
 
 
-cdef mask next_mode(Workspace w, const Lanczos* z, vec* modes, Py_ssize_t found) noexcept nogil:
+cdef mask next_mode(const Problem* problem, const Lanczos* z, vec* modes, Py_ssize_t found) noexcept nogil:
     """One Lanczos run per mode, so that repeated eigenvalues are found too. Returns the lanes that converged."""
-    cdef Py_ssize_t i, m = 0, check_at = 24, rows = w.rows
-    cdef vec tolerance = splat(min(max(0.01 * w.rtol, 1e-13), 1e-8)), size = splat(1e-300), residual
+    cdef Py_ssize_t i, m = 0, check_at = 24, rows = problem.rows
+    cdef vec tolerance = splat(min(max(0.01 * problem.rtol, 1e-13), 1e-8)), size = splat(1e-300), residual
     cdef vec* mode = modes + found * rows
+    cdef const vec* vector
     cdef mask searching = every_lane(), converged = ~every_lane(), due, good
-    lanczos_step(w, z, 0, modes, found)
-    while lane_bits(searching) and not must_stop(w):
+    lanczos_step(problem, z, 0, modes, found)
+    while lane_bits(searching) and not must_stop(problem.watch):
         m += 1
-        lanczos_step(w, z, m, modes, found)
+        lanczos_step(problem, z, m, modes, found)
         z.kept[m - 1] = splat(0)
         size = maximum(size, absolute(z.alpha[m - 1]) + z.beta[m - 1] + z.beta[m])
         due = searching if m == check_at else searching & ~less(tolerance * size, z.beta[m])
@@ -147,51 +150,54 @@ cdef mask next_mode(Workspace w, const Lanczos* z, vec* modes, Py_ssize_t found)
             check_at = min(m + max(8, m // 6), MOST_ITERATIONS)
     memset(mode, 0, rows * sizeof(vec))
     for i in range(m):
-        if must_stop(w):
+        if must_stop(problem.watch):
             break
-        subtract(mode, -z.kept[i], z.basis + i * rows if m < z.capacity else lanczos_step(w, z, i, modes, found), rows)
-    deflate(w, mode, modes, found)
+        vector = z.basis + i * rows if m < z.capacity else lanczos_step(problem, z, i, modes, found)
+        subtract(mode, -z.kept[i], vector, rows)
+    deflate(problem, mode, modes, found)
     return converged
 
 
 def leading_modes(run, batch, modes, status):
     """Fill modes (count, k, n), and mark the points at which they did not converge."""
-    cdef Workspace w = Workspace(run, batch, None, modes.shape[1])
+    cdef Call call = Call(run, batch, None, modes.shape[1])
+    cdef const Problem* problem = &call.problem
+    cdef const Points* points = &call.points
     cdef double* out = <double*> address(modes)
     cdef signed char* marks = <signed char*> address(status)
-    cdef bint dense = not w.along and w.n <= LARGEST_DENSE
-    cdef Py_ssize_t i, first = 0, n = w.n, k = w.k, rows = w.rows
-    cdef (vec*) state = w.take(2 * rows), found = w.take(n * n if dense else k * rows), identity = NULL
+    cdef bint dense = not problem.along and problem.n <= LARGEST_DENSE
+    cdef Py_ssize_t i, point, first = 0, n = problem.n, k = problem.k, rows = problem.rows
+    cdef (vec*) state = call.take(2 * rows), found = call.take(n * n if dense else k * rows), identity = NULL
     cdef mask converged
     cdef Lanczos z
     cdef int lane, lanes
-    w.L = w.take(w.shape.entries)
     if dense:
-        identity, w.scratch, w.order = w.take(n * n + n), w.take(n), <Py_ssize_t*> w.take(n)
+        identity = call.take(n * n + n)
         for i in range(n):
             identity[i * n + i] = splat(1)
     else:
-        z.alpha, z.beta, z.ritz = w.take(MOST_ITERATIONS), w.take(MOST_ITERATIONS + 1), w.take(MOST_ITERATIONS)
-        z.kept, z.pivots = w.take(MOST_ITERATIONS), w.take(MOST_ITERATIONS)
+        z.alpha, z.beta = call.take(MOST_ITERATIONS), call.take(MOST_ITERATIONS + 1)
+        z.ritz, z.kept, z.pivots = call.take(MOST_ITERATIONS), call.take(MOST_ITERATIONS), call.take(MOST_ITERATIONS)
         z.capacity = max(3, min(BASIS_VECTORS // rows, 4 * n))
-        z.basis, z.spare = w.take(z.capacity * rows), w.take(rows)
+        z.basis, z.spare = call.take(z.capacity * rows), call.take(rows)
     with nogil:
-        while first < w.count and not must_stop(w):
-            lanes = min(w.width, w.count - first)
-            for lane in range(w.width):
-                load_parameters(w, first + min(lane, lanes - 1), lane)
-                load_column(w, state, w.points + (first + min(lane, lanes - 1)) * n, lane)
+        while first < points.count and not must_stop(problem.watch):
+            lanes = min(problem.width, points.count - first)
+            for lane in range(problem.width):
+                point = first + min(lane, lanes - 1)
+                load_parameters(problem, points, point, lane)
+                load_column(state, points.states + point * n, n, lane, problem.along)
             # A switch at t0 has already acted.
-            evaluate(w, w.t0 + w.direction * margin(w, splat(0), splat(1e-290)), state, state + rows, 0)
+            evaluate(problem, starting_time(problem, splat(1e-290)), state, state + rows, 0)
             if dense:
-                dense_modes(w, found, identity, out + first * k * n, lanes)
+                dense_modes(problem, found, identity, out + first * k * n, lanes)
             else:
                 converged = every_lane()
                 for i in range(k):
-                    converged &= next_mode(w, &z, found, i)
+                    converged &= next_mode(problem, &z, found, i)
                 for lane in range(lanes):
                     if not is_true(converged, lane):
                         marks[first + lane] = NOT_CONVERGED
                     for i in range(k):
-                        store_column(w, out + ((first + lane) * k + i) * n, found + i * rows, n, lane)
+                        store_column(out + ((first + lane) * k + i) * n, found + i * rows, n, lane, problem.along)
             first += lanes

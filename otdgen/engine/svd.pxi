@@ -1,4 +1,4 @@
-# The singular values of the Factors, by one-sided Jacobi rotations that respect the rows' scales.
+# One-sided Jacobi rotations that respect the rows' scales.
 
 cdef enum:
     MOST_SWEEPS = 60
@@ -56,18 +56,18 @@ cdef inline void rotate_rows(vec* a, vec* b, Py_ssize_t size, const Pairs* pairs
     aa[0], bb[0] = select(turned, total(xx, along), aa[0]), select(turned, total(yy, along), bb[0])
 
 
-cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size, const vec* power,
-                          vec* Q, mask working) noexcept nogil:
-    """Rotate the rows R[i] 2^power[i] until they are orthogonal, and the columns of Q, if any, with them.
+cdef void make_orthogonal(const Problem* problem, vec* R, Py_ssize_t count, const vec* power, vec* Q, vec* squares,
+                          mask working) noexcept nogil:
+    """Rotate the rows R[i] 2^power[i] of a square matrix until they are orthogonal, and any columns Q with them.
 
     The pairs come in the usual cyclic order, regrouped by their sum. Those of a group share no row, so their
     square roots and divisions overlap or, along the state, share a vector.
     """
     cdef Py_ssize_t i, j, pair, first, last, end, group
-    cdef vec* squares = w.scratch
     cdef Pairs pairs
     cdef mask turned, far
-    cdef bint along = w.along
+    cdef bint along = problem.along
+    cdef Py_ssize_t size = column_size(count, along), rows = problem.rows
     for i in range(count):
         squares[i] = dot(R + i * size, R + i * size, size, along)
     if along:
@@ -77,7 +77,7 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
         for group in range(1, 2 * count - 2):
             last, end = max(0, group - count + 1), (group + 1) // 2
             while last < end:
-                if must_stop(w):
+                if must_stop(problem.watch):
                     return
                 first, last = last, min(last + PAIRS_AT_ONCE, end)
                 pairs.overlap[column_size(last - first, along) - 1] = splat(0)  # for the lanes that no pair fills
@@ -96,69 +96,9 @@ cdef void make_orthogonal(Workspace w, vec* R, Py_ssize_t count, Py_ssize_t size
                         continue
                     rotate_rows(R + i * size, R + j * size, size, &pairs, pair, turned, squares + i, squares + j, along)
                     if Q != NULL:
-                        rotate(Q + i * w.rows, Q + j * w.rows, w.rows, unpack(pairs.cosine, pair, along),
+                        rotate(Q + i * rows, Q + j * rows, rows, unpack(pairs.cosine, pair, along),
                                unpack(pairs.sine, pair, along))
         if not lane_bits(far):
             return
         if not along:
             working = far
-
-
-cdef void sort_descending(Py_ssize_t* order, const vec* values, Py_ssize_t count, int lane) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for i in range(count):
-        j = i
-        while j > 0 and get(values + order[j - 1], lane) < get(values + i, lane):
-            order[j] = order[j - 1]
-            j -= 1
-        order[j] = i
-
-
-cdef void decompose_waiting(Workspace w) noexcept nogil:
-    cdef Py_ssize_t i, slot, k = w.k, k_rows = w.k_rows
-    cdef const Factors* factors = &w.waiting_factors
-    cdef vec* R = factors.R
-    cdef vec* logs = w.scratch
-    cdef vec square, drift = splat(0)
-    cdef int lane
-    if w.waiting == 0:
-        return
-    orthonormalise(w, w.waiting_Q, factors, every_lane())
-    for i in range(k):
-        scale(R + i * k_rows, factors.mantissa[i], k_rows)
-    make_orthogonal(w, R, k, k_rows, factors.exponent, w.waiting_Q if w.left != NULL else NULL, every_lane())
-    for i in range(k):
-        square = dot(R + i * k_rows, R + i * k_rows, k_rows, w.along)
-        logs[i] = 0.5 * log(square)
-        drift += logs[i] - log(factors.mantissa[i])
-        logs[i] += 0.6931471805599453 * factors.exponent[i]
-        if w.right != NULL:
-            scale(R + i * k_rows, splat(1) / sqrt(square), k_rows)
-    for lane in range(w.waiting):
-        slot = w.waiting_slot[lane]
-        # R began with determinant 1, and rotations keep it unless rounding has eaten a singular value.
-        if not fabs(get(&drift, lane)) < 1e-7 and w.status[slot // w.outputs] == OK:
-            w.status[slot // w.outputs] = INACCURATE
-        sort_descending(w.order, logs, k, lane)
-        for i in range(k):
-            w.logs[slot * k + i] = get(logs + w.order[i], lane)
-            if w.right != NULL:
-                store_column(w, w.right + (slot * k + i) * k, R + w.order[i] * k_rows, k, lane)
-            if w.left != NULL:
-                store_column(w, w.left + (slot * k + i) * w.n, w.waiting_Q + w.order[i] * w.rows, w.n, lane)
-    w.waiting = 0
-
-
-cdef void report(Workspace w, int lane, Py_ssize_t slot) noexcept nogil:
-    """Hand in a lane's columns as they are now."""
-    cdef Py_ssize_t i, k = w.k
-    if w.form == MODES:
-        for i in range(k):
-            store_column(w, w.left + (slot * k + i) * w.n, w.y + (1 + i) * w.rows, w.n, lane)
-        return
-    copy_lane(w, w.waiting_Q, w.waiting, w.y + w.rows, lane, k * w.rows)
-    copy_lane(w, w.waiting_factors.mantissa, w.waiting, w.factors.mantissa, lane, k * (4 + w.k_rows))
-    w.waiting_slot[w.waiting] = slot
-    w.waiting += 1
-    if w.waiting == w.width:
-        decompose_waiting(w)

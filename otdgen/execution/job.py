@@ -65,18 +65,18 @@ class Job:
     def new_run(self) -> engine.Run:
         binding, options = self.model.bind(self.parameters), self.integrator
         return engine.Run(
-            engine=engine.load(self.model.lanes),
             kernel=self.model.kernel,
+            lanes=self.model.lanes,
             layout=binding.layout,
             scalars=binding.scalars,
             t0=options.t0,
             direction=math.copysign(1, self.task.span),
-            adaptive=options.dt is None,
+            method=options.method,
             rtol=options.rtol,
             atol=options.atol,
             max_step=min(options.dt or math.inf, options.max_step or math.inf),
             max_steps=options.max_steps,
-        )
+        ).compiled()
 
     def compute(self, run: engine.Run) -> Arrays:
         batch = self.points.batch()

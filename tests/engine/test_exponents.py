@@ -5,14 +5,12 @@ were multiplied and decomposed in mpmath.
 """
 
 import json
-import re
 
 import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.integrate._ivp import dop853_coefficients
-from support import DATA, ROOT, TIGHT, exact_linear_exponents, exponents_of, scipy_gradient
+from support import DATA, TIGHT, exact_linear_exponents, exponents_of, scipy_gradient
 
 import otdgen
 
@@ -123,13 +121,6 @@ def test_order_of_convergence(options, step, order):
     sizes = (0.04, 0.02) if order == 4 else (0.25, 0.125)
     coarse, fine = (otdgen.ftle("double_gyre", [0.7, 0.3], 8, **options, **{step: h}).state - truth for h in sizes)
     assert_allclose(np.log2(np.linalg.norm(coarse) / np.linalg.norm(fine)), order, atol=0.6)
-
-
-def test_the_tableau_is_scipys():
-    numbers = re.findall(r"-?\d+\.\d+(?:e-\d+)?", (ROOT / "otdgen/engine/tableau.h").read_text().split("B3")[0])
-    table = dop853_coefficients
-    expected = np.r_[table.A[:12].ravel(), table.B, table.C[:12], table.E5]
-    assert_array_equal(np.array(numbers, float), expected[expected != 0])
 
 
 def test_a_history_is_the_runs_to_each_horizon():

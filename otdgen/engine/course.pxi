@@ -1,0 +1,238 @@
+# The main loop: each lane has its own time and step, and takes a new point as soon as it is free.
+
+cdef enum:
+    # A point is given up early if its pace over this many steps is hopeless.
+    PACE_STEPS = 20000
+    HOPELESS = 4
+    MOST_GROWTH = 5
+
+# Times here are elapsed, so never negative.
+ctypedef struct Lanes:
+    vec elapsed, goal, h, steps, check_at
+    vec most_growth  # of the next step: none straight after a rejection
+    vec busy  # 1 or 0
+    Py_ssize_t point[LANES]
+    Py_ssize_t output[LANES]  # the horizon that each is bound for
+
+ctypedef struct Course:
+    const Problem* problem
+    const Points* points
+    Motion motion
+    Reports reports
+    Lanes lanes
+    const double* horizons
+    double last_horizon
+    double max_step  # the step itself, for a stepper that is not adaptive
+    double max_steps
+    double* first_steps
+    Py_ssize_t next_point, finished
+    double* states
+    bint every_state  # or the last alone
+    int64_t* attempts
+    int64_t* taken
+    double* schedule  # (count, capacity, 3) for the accepted Steps, or NULL
+    Py_ssize_t capacity
+
+
+cdef void choose_first_steps(Course* course) noexcept nogil:
+    cdef const Problem* problem = course.problem
+    cdef const Stepper* stepper = course.motion.stepper
+    cdef Py_ssize_t i, first = 0, count = course.points.count
+    cdef vec h, horizon = splat(course.last_horizon)
+    cdef int lane, lanes
+    while first < count and not must_stop(problem.watch):
+        lanes = min(problem.width, count - first)
+        for lane in range(lanes):
+            load_point(&course.motion, course.points, first + lane, lane)
+        h = stepper.first_step(stepper.self, starting_time(problem, horizon), course.motion.y, horizon)
+        for lane in range(lanes):
+            course.first_steps[first + lane] = get(&h, lane) if stepper.adaptive else course.max_step
+            if not isfinite(get(&h, lane)):
+                course.reports.status[first + lane] = NOT_FINITE
+        first += lanes
+    for i in range(count * problem.n):
+        if not isfinite(course.points.states[i]):
+            course.reports.status[i // problem.n] = BAD_START
+
+
+cdef void refill(Course* course, int lane) noexcept nogil:
+    cdef Lanes* lanes = &course.lanes
+    cdef bint along = course.problem.along
+    while course.next_point < course.points.count and course.reports.status[course.next_point] != OK:
+        course.next_point += 1
+    set_lane(&lanes.busy, lane, along, course.next_point < course.points.count)
+    if course.next_point == course.points.count:
+        return
+    load_point(&course.motion, course.points, course.next_point, lane)
+    lanes.point[lane] = course.next_point
+    lanes.output[lane] = 0
+    set_lane(&lanes.elapsed, lane, along, 0)
+    set_lane(&lanes.goal, lane, along, course.horizons[0])
+    set_lane(&lanes.h, lane, along, course.first_steps[course.next_point])
+    set_lane(&lanes.steps, lane, along, 0)
+    set_lane(&lanes.check_at, lane, along, min(course.max_steps, PACE_STEPS))
+    set_lane(&lanes.most_growth, lane, along, MOST_GROWTH)
+    course.next_point += 1
+
+
+cdef inline const double* start_of(const Course* course, int lane) noexcept nogil:
+    return course.points.states + course.lanes.point[lane] * course.problem.n
+
+
+cdef Status check_pace(const Course* course, int lane) noexcept nogil:
+    cdef const Lanes* lanes = &course.lanes
+    cdef double elapsed = get(&lanes.elapsed, lane), steps = get(&lanes.steps, lane), h = get(&lanes.h, lane)
+    cdef double horizon = course.last_horizon
+    cdef bint hopeless = steps >= course.max_steps or steps * horizon >= HOPELESS * course.max_steps * elapsed
+    cdef bint slowing = h < 0.5 * elapsed / steps and horizon - elapsed > course.max_steps * h
+    cdef bint held_back = course.motion.stepper.adaptive and h < course.max_step and horizon >= 1e4 * h
+    # A trajectory on its way to infinity can take ever shorter steps long before any number overflows.
+    if slowing and has_escaped(&course.motion, start_of(course, lane), lane):
+        return BLOW_UP
+    if not hopeless:
+        return OK
+    return STIFF if held_back and looks_stiff(&course.motion, lane, elapsed, h) else MAX_STEPS
+
+
+cdef Status arrive(Course* course, int lane) noexcept nogil:
+    cdef Py_ssize_t point = course.lanes.point[lane], n = course.problem.n
+    cdef Py_ssize_t slot = point * course.reports.horizons + course.lanes.output[lane]
+    cdef double* state = course.states + (slot if course.every_state else point) * n
+    course.lanes.output[lane] += 1
+    if not store_column(state, course.motion.y, n, lane, course.problem.along):
+        return BLOW_UP
+    report(&course.reports, &course.motion, lane, slot)
+    return OK
+
+
+cdef void attend(Course* course, int lane, bint arrived, bint stuck, double error) noexcept nogil:
+    """For a lane that has reached a horizon, cannot step, or is due a check of its pace."""
+    cdef Lanes* lanes = &course.lanes
+    cdef double steps = get(&lanes.steps, lane)
+    cdef Status failure = OK
+    if arrived:
+        failure = arrive(course, lane)
+    elif stuck:
+        failure = why_no_step(&course.motion, start_of(course, lane), lane, get(&lanes.elapsed, lane), error)
+    if failure == OK and lanes.output[lane] < course.reports.horizons:
+        set_lane(&lanes.goal, lane, course.problem.along, course.horizons[lanes.output[lane]])
+        if steps < get(&lanes.check_at, lane):
+            return
+        failure = check_pace(course, lane)
+        if failure == OK:
+            set_lane(&lanes.check_at, lane, course.problem.along, min(course.max_steps, steps + PACE_STEPS))
+            return
+    if failure != OK:
+        course.reports.status[lanes.point[lane]] = failure
+    course.attempts[lanes.point[lane]] = <int64_t> steps
+    course.finished += 1
+    refill(course, lane)
+
+
+cdef void record(Course* course, const Step* step, int accepted) noexcept nogil:
+    cdef Py_ssize_t point
+    cdef double* row
+    cdef int lane
+    for lane in range(course.problem.width):
+        if accepted >> lane & 1:
+            point = course.lanes.point[lane]
+            if course.taken[point] < course.capacity:
+                row = course.schedule + 3 * (point * course.capacity + course.taken[point])
+                row[0], row[1], row[2] = get(&step.start, lane), get(&step.span, lane), get(&step.h, lane)
+            course.taken[point] += 1
+
+
+cdef inline mask plan_step(const Course* course, mask busy, Step* step, vec* end) noexcept nogil:
+    """Sets the step and the time at its end. Returns where that is a horizon or a switching time."""
+    cdef const Problem* problem = course.problem
+    cdef const Lanes* lanes = &course.lanes
+    cdef vec inset = margin(problem, lanes.elapsed, lanes.h), h = splat(course.max_step), pieces
+    cdef vec stop = next_stop(problem, lanes.elapsed + 2.0 * inset, lanes.goal) if problem.kernel.switches else lanes.goal
+    cdef vec remaining = stop - lanes.elapsed
+    cdef mask lands
+    if course.motion.stepper.adaptive:
+        # Equal steps to the stop, rather than full ones and a sliver.
+        pieces = ceiling(remaining / at_most(lanes.h, h))
+        lands = less_equal(pieces, splat(1))
+        h = remaining / pieces
+    else:
+        lands = less_equal(remaining, (1 + 1e-6) * h)
+    # A step that the clock can count exactly.
+    h = keep(busy, select(lands, remaining, (lanes.elapsed + h) - lanes.elapsed))
+    inset = at_most(inset, 0.5 * h)
+    step.start = splat(problem.t0) + problem.direction * (lanes.elapsed + inset)
+    step.span = problem.direction * (h - 2.0 * inset)
+    step.h = problem.direction * h
+    end[0] = select(lands, stop, lanes.elapsed + h)
+    return lands
+
+
+cdef inline mask resize_step(Course* course, vec h, vec error, mask accepted, mask lands) noexcept nogil:
+    """Returns the lanes that have no step left to try."""
+    cdef const Stepper* stepper = course.motion.stepper
+    cdef Lanes* lanes = &course.lanes
+    cdef mask cut_short = accepted & lands & less(2.0 * h, lanes.h)
+    cdef vec factor
+    if not stepper.adaptive:
+        return ~accepted
+    factor = at_least(at_most(stepper.step_factor(stepper.self, error), lanes.most_growth), splat(0.2))
+    lanes.h = select(cut_short, lanes.h, h * select(finite(error), factor, splat(0.2)))
+    lanes.most_growth = select(accepted, splat(MOST_GROWTH), splat(1))
+    return less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)
+
+
+cdef void run_course(Course* course) noexcept nogil:
+    cdef Watch* watch = course.problem.watch
+    cdef Lanes* lanes = &course.lanes
+    cdef Step step
+    cdef vec end, error
+    cdef mask busy, lands, accepted, arrived, stuck
+    cdef double per_horizon = 1 / course.last_horizon
+    cdef int lane, needy
+    for lane in range(course.problem.width):
+        refill(course, lane)
+    while lane_bits(less(splat(0), lanes.busy)) and not must_stop(watch):
+        busy = less(splat(0), lanes.busy)
+        lands = plan_step(course, busy, &step, &end)
+        error = attempt(&course.motion, &step)
+        accepted = busy & less_equal(error, splat(1))
+        commit(&course.motion, accepted | ~busy)
+        after_step(&course.motion, accepted)
+        if course.schedule != NULL:
+            record(course, &step, lane_bits(accepted))
+        lanes.elapsed = select(accepted, end, lanes.elapsed)
+        lanes.steps += 1.0
+        arrived = accepted & less_equal(lanes.goal, lanes.elapsed)
+        stuck = resize_step(course, absolute(step.h), error, accepted, lands)
+        watch.done = course.finished + get(&lanes.elapsed, 0) * per_horizon
+
+        needy = lane_bits(busy & (arrived | stuck | less_equal(lanes.check_at, lanes.steps)))
+        if needy:
+            for lane in range(course.problem.width):
+                if needy >> lane & 1:
+                    attend(course, lane, is_true(arrived, lane), is_true(stuck, lane), get(&error, lane))
+    write_waiting(&course.reports)
+
+
+def integrate(run, batch, columns, horizons, outcome):
+    cdef Call call = Call(run, batch, columns, outcome.logs.shape[2])
+    cdef Course course
+    memset(&course, 0, sizeof(course))
+    course.problem = &call.problem
+    course.points = &call.points
+    take_motion(&course.motion, call, False)
+    take_reports(&course.reports, call, outcome)
+    course.horizons = <const double*> address(horizons)
+    course.last_horizon = course.horizons[course.reports.horizons - 1]
+    course.max_step = run.max_step
+    course.max_steps = run.max_steps
+    course.first_steps = <double*> call.take(call.points.count // LANES + 1)
+    course.states = <double*> address(outcome.states)
+    course.every_state = outcome.states.shape[1] == course.reports.horizons
+    course.attempts = <int64_t*> address(outcome.attempts)
+    course.taken = <int64_t*> address(outcome.taken)
+    course.schedule = <double*> address(outcome.schedule)
+    course.capacity = 0 if outcome.schedule is None else outcome.schedule.shape[1]
+    with nogil:
+        choose_first_steps(&course)
+        run_course(&course)

@@ -1,0 +1,71 @@
+# Writing the singular values and vectors into an Outcome.
+
+# Finished trajectories wait here until they fill a vec, so that the SVD is vector code too.
+ctypedef struct Reports:
+    const Problem* problem
+    Py_ssize_t horizons  # a point's reports take this many consecutive slots
+    signed char* status
+    double* logs
+    double* right  # both NULL if no vectors are wanted
+    double* left
+    int waiting
+    Py_ssize_t slots[LANES]
+    vec* Q
+    Factors factors
+    Py_ssize_t* order
+
+
+cdef int take_reports(Reports* reports, Call call, outcome) except -1:
+    reports.problem = &call.problem
+    reports.horizons = outcome.logs.shape[1]
+    reports.status = <signed char*> address(outcome.status)
+    reports.logs = <double*> address(outcome.logs)
+    reports.right = <double*> address(outcome.right)
+    reports.left = <double*> address(outcome.left)
+    reports.waiting = 0
+    reports.Q = call.take(call.problem.k * call.problem.rows)
+    reports.order = <Py_ssize_t*> call.take(call.problem.k)
+    return take_factors(&reports.factors, call)
+
+
+cdef void write_waiting(Reports* reports) noexcept nogil:
+    cdef const Problem* problem = reports.problem
+    cdef const Factors* factors = &reports.factors
+    cdef Py_ssize_t i, slot, place, source, n = problem.n, k = problem.k
+    cdef mask spoiled
+    cdef int lane
+    if reports.waiting == 0:
+        return
+    spoiled = decompose(factors, reports.Q, reports.left != NULL)
+    for lane in range(reports.waiting):
+        slot = reports.slots[lane]
+        if is_true(spoiled, lane) and reports.status[slot // reports.horizons] == OK:
+            reports.status[slot // reports.horizons] = INACCURATE
+        sort_descending(reports.order, factors.scratch, k, lane)
+        for i in range(k):
+            place = slot * k + i
+            source = reports.order[i]
+            reports.logs[place] = get(factors.scratch + source, lane)
+            if reports.left != NULL:
+                store_column(reports.right + place * k, factors.R + source * factors.k_rows, k, lane, problem.along)
+                store_column(reports.left + place * n, reports.Q + source * problem.rows, n, lane, problem.along)
+    reports.waiting = 0
+
+
+cdef void report(Reports* reports, const Motion* motion, int lane, Py_ssize_t slot) noexcept nogil:
+    """Hand in a lane's columns as they are now."""
+    cdef const Problem* problem = reports.problem
+    cdef Py_ssize_t i, n = problem.n, k = problem.k, rows = problem.rows
+    cdef bint along = problem.along
+    if k == 0:
+        return
+    if problem.form == MODES:
+        for i in range(k):
+            store_column(reports.left + (slot * k + i) * n, motion.y + (1 + i) * rows, n, lane, along)
+        return
+    copy_lane(reports.Q, reports.waiting, motion.y + rows, lane, k * rows, along)
+    copy_lane(reports.factors.mantissa, reports.waiting, motion.factors.mantissa, lane, motion.factors.size, along)
+    reports.slots[reports.waiting] = slot
+    reports.waiting += 1
+    if reports.waiting == problem.width:
+        write_waiting(reports)

@@ -1,0 +1,14 @@
+"""The methods of integration. Each is a Cython module that fills in the Stepper of parts.pxd."""
+
+from collections.abc import Callable
+from functools import partial
+
+from otdgen.engine.compiled import StepperFactory
+from otdgen.engine.steppers.explicit import explicit
+from otdgen.runtime import tableaus
+
+# By name, and then by the number of lanes.
+STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
+    "dop853": partial(explicit, tableaus.DOP853),
+    "rk4": partial(explicit, tableaus.RK4),
+}
