@@ -4,9 +4,10 @@ import hashlib
 import json
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -109,8 +110,16 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
             tally[:] += count_by_status(arrays["status"])
 
     if missing:
-        _compute(job, resources, keep, iter(missing), earlier=int(tally.sum()))
+        _compute(_with_options(job, store.inherited), resources, keep, iter(missing), earlier=int(tally.sum()))
     return store.record, tally
+
+
+def _with_options(job: Job, options: Mapping[str, Any]) -> Job:
+    """Each option is a field of the integrator, or else of the task."""
+    stepping = {name: value for name, value in options.items() if hasattr(job.integrator, name)}
+    others = {name: value for name, value in options.items() if name not in stepping}
+    task: Any = job.task
+    return replace(job, integrator=replace(job.integrator, **stepping), task=replace(task, **others))
 
 
 def _compute(

@@ -20,6 +20,7 @@ from otdgen.engine.status import Status
 from otdgen.errors import InputError, OtdgenError
 from otdgen.output import paths
 from otdgen.output.record import Record, from_attributes
+from otdgen.output.resuming import inherited_options
 
 _SAVED_CHUNK_BYTES = 4 << 20
 
@@ -106,6 +107,7 @@ class Store:
         group: Any = zarr.open_group(str(self.path), mode=mode)
         stored = from_attributes(group.attrs, lambda name: group[name], path)
         self.arrays: Mapping[str, Any] = stored.arrays
+        self.inherited: dict[str, Any] = {}
         self.record = replace(stored, arrays=_OnDemand(self))
 
     @classmethod
@@ -114,24 +116,14 @@ class Store:
         if not paths.is_store(path):
             with paths.replacing(path) as private:
                 _create(plan, private, block_points)
-        settings = json.loads(json.dumps(plan.settings))
         try:
             stored = cls(path, "r").record.settings
         except (OSError, KeyError, json.JSONDecodeError) as error:
             raise InputError(f"The store {path} is damaged ({error}). Delete it, or choose another name.") from None
-        differences = [
-            f"{key} ({_brief(stored[key])} there, {_brief(settings.get(key))} here)"
-            if key != "points"
-            else "the points"
-            for key in stored
-            if key != "version" and stored[key] != settings.get(key)
-        ]
-        if differences:
-            raise InputError(
-                f"The store {path} was made with other settings: {'; '.join(differences[:3])}. "
-                "It is unchanged. Choose another name, or delete it to start again."
-            )
-        return cls(path, "r+")
+        inherited = inherited_options(stored, plan.settings, path)
+        store = cls(path, "r+")
+        store.inherited = inherited
+        return store
 
     def blocks(self) -> Iterator[range]:
         shape = self.record.shape
@@ -167,14 +159,9 @@ class Store:
         region = self._region(block)
         shape = [piece.stop - piece.start for piece in region]
         try:
-            for name in sorted(arrays, key=lambda name: name == "status"):
+            for name in sorted(self.arrays, key=lambda name: name == "status"):
                 self.arrays[name][region] = arrays[name].reshape((*shape, *arrays[name].shape[1:]))
         except OSError as error:
             raise OtdgenError(
                 f"Cannot write to {self.path}: {error}. The finished blocks are kept: repeat the run to go on."
             ) from error
-
-
-def _brief(value: Any) -> str:
-    text = json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 60 else text[:59] + "…"
