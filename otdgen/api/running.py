@@ -91,17 +91,9 @@ def in_memory(job: Job, resources: Resources) -> Record:
 
 def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.ndarray]:
     """Also counts the points by status, as they pass: a store may be larger than memory."""
-    from otdgen.output.store import Store
+    from otdgen.output.store import open_for_run
 
-    store = Store.for_run(path, plan(job), job.block_points())
     tally = np.zeros(len(Status), np.int64)
-    missing = []
-    for block in store.blocks():
-        status = store.finished_status(block)
-        if status is None:
-            missing.append(block)
-        else:
-            tally += count_by_status(status)
     lock = threading.Lock()
 
     def keep(block: range, arrays: Arrays) -> None:
@@ -109,8 +101,17 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
         with lock:
             tally[:] += count_by_status(arrays["status"])
 
-    if missing:
-        _compute(_with_options(job, store.inherited), resources, keep, iter(missing), earlier=int(tally.sum()))
+    with open_for_run(path, plan(job), job.block_points()) as store:
+        missing = []
+        for block in store.blocks():
+            status = store.finished_status(block)
+            if status is None:
+                missing.append(block)
+            else:
+                tally += count_by_status(status)
+        if missing:
+            store.begin_writing()
+            _compute(_with_options(job, store.inherited), resources, keep, iter(missing), earlier=int(tally.sum()))
     return store.record, tally
 
 

@@ -1,5 +1,6 @@
 """Where a result may be written, and how, so that a failure leaves any earlier file whole."""
 
+import errno
 import json
 import os
 import shutil
@@ -52,8 +53,11 @@ def _private_name(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a private name to write to, which takes the place of `path` only if all goes well."""
+def replacing(path: Path, only_if_free: bool = False) -> Iterator[Path]:
+    """Yields a private name to write to, which takes the place of `path` only if all goes well.
+
+    only_if_free: if `path` is by then a folder with contents, leave it, and drop what was written.
+    """
     target = path.resolve()
     private, old = _private_name(target).with_suffix(path.suffix.lower()), _private_name(target)
     try:
@@ -61,10 +65,13 @@ def replacing(path: Path) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, private)
         # A folder cannot be renamed over another that has contents.
-        if target.is_dir():
+        if target.is_dir() and not only_if_free:
             target.rename(old)
         try:
             private.replace(target)
+        except OSError as error:
+            if not only_if_free or error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
+                raise
         finally:
             if old.exists() and not target.exists():
                 old.rename(target)

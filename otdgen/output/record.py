@@ -1,6 +1,7 @@
 """What every result is made of, whether it is in memory or in a file."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,21 @@ import numpy as np
 from otdgen.engine.status import Status
 from otdgen.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAIN_SETTINGS = ("system", "T", "t0", "rank", "method", "rtol", "atol", "dt")
+_LONG_NAMES = {
+    "exponents": "Lyapunov exponents",
+    "error": "error of each exponent",
+    "uncertainty": "uncertainty of the leading exponent",
+    "state": "state reached",
+    "points": "starting point",
+    "dimension": "Kaplan-Yorke dimension",
+    "right_vectors": "right Cauchy-Green vectors",
+    "left_vectors": "left Cauchy-Green vectors",
+    "T": "horizon",
+    "index": "number of the exponent or mode",
+    "component": "name of the state",
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +86,8 @@ class Record:
         axes, own = self.names(for_file)
         layout = {"axes": axes, "names": own, "dimensions": self.dimensions}
         return {
+            "Conventions": "CF-1.9",
+            "title": f"{self.settings['kind']} of {self.settings['system']}",
             "format_version": FORMAT_VERSION,
             "otdgen_version": self.settings["version"],
             **{key: self.settings[key] for key in _PLAIN_SETTINGS if self.settings.get(key) is not None},
@@ -82,6 +98,31 @@ class Record:
             "layout": json.dumps(layout),
         }
 
+    def descriptions(self, for_file: bool) -> dict[str, dict[str, Any]]:
+        """The CF attributes of each variable and coordinate, by its name in a dataset."""
+        axes, own = self.names(for_file)
+        described: dict[str, dict[str, Any]] = {stored: {"long_name": name} for name, stored in axes.items()}
+        for name, stored in own.items():
+            label, plain = split_label(name)
+            described[stored] = {
+                "long_name": _LONG_NAMES.get(plain, plain.replace("_", " ")) + (label and f", {label}")
+            }
+            if plain == "status":
+                described[stored]["flag_values"] = [status.value for status in Status]
+                described[stored]["flag_meanings"] = " ".join(status.name for status in Status)
+        return described
+
+
+def split_label(name: str) -> tuple[str, str]:
+    """A comparison puts the label of a run before the name of each of its arrays. Other results have none."""
+    match = re.fullmatch(r"(full|refined|r\d+)_(.+)", name)
+    return (match[1], match[2]) if match else ("", name)
+
+
+def status_name(name: str) -> str:
+    """Of the status that goes with an array."""
+    return name.removesuffix(split_label(name)[1]) + "status"
+
 
 def _storable(name: str) -> str:
     """A name that NetCDF, Zarr and NPZ all accept, and that cannot be a path."""
@@ -89,8 +130,8 @@ def _storable(name: str) -> str:
     return name or "axis"
 
 
-def from_attributes(attributes: Mapping[str, Any], read: Any, path: object) -> Record:
-    """`read` gives the array that a file holds under a name."""
+def read_layout(attributes: Mapping[str, Any], path: object) -> dict[str, Any]:
+    """The stored names of the `axes`, the other stored `names`, and the `dimensions` of each array."""
     if "format_version" not in attributes or "layout" not in attributes:
         raise InputError(f"{path} was not written by otdgen: it has no format version. Open it with xarray or NumPy.")
     if attributes["format_version"] > FORMAT_VERSION:
@@ -98,20 +139,21 @@ def from_attributes(attributes: Mapping[str, Any], read: Any, path: object) -> R
             f"{path} has format version {attributes['format_version']}, and this otdgen reads up to {FORMAT_VERSION}. "
             "Upgrade otdgen."
         )
-    layout = json.loads(attributes["layout"])
-    arrays = {name: read(layout["names"][name]) for name in layout["dimensions"]}
-    axes = {name: np.asarray(read(stored)) for name, stored in layout["axes"].items()}
-    return Record(arrays, layout["dimensions"], axes, json.loads(attributes["settings"]))
+    return json.loads(attributes["layout"])
 
 
 def to_dataset(record: Record, for_file: bool = False) -> Any:
     import xarray
 
     axes, own = record.names(for_file)
-    coordinates = {axes[name]: (axes[name], values, {"long_name": name}) for name, values in record.axes.items()}
-    coordinates |= {own[name]: (own[name], values, {}) for name, values in record.coordinates().items()}
+    coordinates = {axes[name]: (axes[name], values) for name, values in record.axes.items()}
+    coordinates |= {own[name]: (own[name], values) for name, values in record.coordinates().items()}
     variables = {
         own[name]: ([*axes.values(), *(own[axis] for axis in dimensions)], record.arrays[name])
         for name, dimensions in record.dimensions.items()
     }
-    return xarray.Dataset(variables, coordinates, record.attributes(for_file))
+    dataset = xarray.Dataset(variables, coordinates, record.attributes(for_file))
+    for name, attributes in record.descriptions(for_file).items():
+        if name in dataset.variables:
+            dataset[name].attrs.update(attributes)
+    return dataset

@@ -25,10 +25,11 @@ KINDS: dict[str, type[Result]] = {
 def open_result(path: str | os.PathLike[str]) -> Any:
     """Read a result from .nc, .zarr or .npz."""
     record = files.read(path)
-    status = record.arrays.get("status", np.zeros(0))
-    if pending := np.count_nonzero(status == Status.PENDING):
+    pending = np.any([record.arrays[name] == Status.PENDING for name in record.arrays if name.endswith("status")], 0)
+    if pending.any():
         warn(
-            f"{pending} of {status.size} points in {path} are not computed yet. Repeat the run to finish it.",
+            f"{pending.sum()} of {pending.size} points in {path} are not computed yet, or were lost. "
+            "Repeat the run to finish it.",
             RuntimeWarning,
         )
     return KINDS[record.settings["kind"]](record)

@@ -45,12 +45,12 @@ def test_a_dataset_has_named_axes_and_says_how_it_was_made():
     result = RESULTS["grid"]()
     result.save("a.nc")
     result.save("a.zarr")
-    for dataset in (result.to_xarray(), xarray.load_dataset("a.nc"), xarray.open_zarr("a.zarr", consolidated=False)):
+    for dataset in (result.to_xarray(), xarray.load_dataset("a.nc"), xarray.open_zarr("a.zarr")):
         assert dataset.left_vectors.dims == ("z1", "A", "T", "component", "index")
         assert dataset.state.sel(z1=1, A=2, T=2, component="z3") == result.state[1, 1, 1, 2]
         assert dataset.attrs["equations"].startswith("z1' = A*sin(z3) + C*cos(z2)\n")
         assert json.loads(dataset.attrs["parameters"]) == {"B": 2**0.5, "C": 1}
-        assert (dataset.attrs["rtol"], dataset.attrs["format_version"]) == (1e-8, 1)
+        assert (dataset.attrs["rtol"], dataset.attrs["format_version"]) == (1e-8, 2)
         assert dataset.attrs["otdgen_version"] == otdgen.__version__
 
 
