@@ -67,6 +67,15 @@ def find(label: str, key: str) -> Path | None:
     return folder if _is_whole(folder) else None
 
 
+def find_newest(label: str, key_start: str) -> Path | None:
+    whole = [folder for folder in root().glob(f"{_entry_name(label, key_start)}*") if _is_published(folder)]
+    return max(whole, key=lambda folder: folder.stat().st_mtime, default=None)
+
+
+def _is_published(folder: Path) -> bool:
+    return not folder.suffix and _is_whole(folder)
+
+
 def entry(label: str, key: str, fill: Callable[[Path], object]) -> Path:
     """The folder of an entry. If it is missing or damaged, `fill` writes it."""
     name = _entry_name(label, key)

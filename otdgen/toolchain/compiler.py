@@ -1,55 +1,76 @@
-"""Calls Cython and the C compiler."""
+"""Which C compiler is used, with which flags, and what tells its output apart in the cache."""
 
-import contextlib
+import functools
+import importlib.util
 import os
+import re
 import shlex
 import shutil
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from otdgen.errors import BuildError
-from otdgen.package import ROOT, RUNTIME
-from otdgen.progress import Progress
 
 SUFFIX = EXTENSION_SUFFIXES[0]
 BINARY = f"module{SUFFIX}"
-# Cython always compiles under this name; entry.c exports the real one.
-_MODULE = "otdgen_module"
+VARIABLES = ("CC", "CPPFLAGS", "CFLAGS", "LDFLAGS")
+INSTALL = (
+    'otdgen needs a C compiler and Python\'s headers. `pip install "otdgen[compiler]"` brings a compiler without root. '
+    "Or get both with `apt install build-essential python3-dev` on Debian and Ubuntu, `dnf install gcc python3-devel` "
+    "on Fedora, or `xcode-select --install` on macOS. CC and CFLAGS choose another."
+)
+_USUAL = ("cc", "gcc", "clang")
 _FLAGS = (
-    *("-O2", "-shared", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing", "-fwrapv", "-DNDEBUG", "-Wno-psabi"),
+    *("-O2", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing", "-fwrapv", "-DNDEBUG", "-Wno-psabi"),
+    # Some compilers and wrappers start with fast maths, and these undo it in both gcc and clang.
+    *("-fno-fast-math", "-fno-associative-math", "-fno-reciprocal-math", "-fno-finite-math-only", "-fsigned-zeros"),
     # Neither changes what is a NaN or an infinity.
     *("-fno-math-errno", "-ffp-contract=fast"),
 )
-# These fold the NaN checks away, and can switch the whole process to flush-to-zero.
+# These reorder sums, or fold the NaN checks away.
 _UNSAFE = {
     *("-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-ffinite-math-only", "-fassociative-math"),
     *("-freciprocal-math", "-fno-signed-zeros", "-fno-honor-nans", "-fno-honor-infinities", "-ffp-model=fast"),
-    "-mdaz-ftz",
+    *("-ffp-model=aggressive", "-fapprox-func", "-mdaz-ftz"),
 }
-_INSTALL = (
-    "otdgen needs gcc or clang and Python's headers: `apt install build-essential python3-dev` on Debian and Ubuntu, "
-    "`dnf install gcc python3-devel` on Fedora, `xcode-select --install` on macOS. CC and CFLAGS choose another."
-)
+_REAL_COMPILER = re.compile(r"(.*-)?(gcc|clang)(-[\d.]+)?")
+
+
+@dataclass(frozen=True)
+class Flags:
+    compile: tuple[str, ...]
+    link: tuple[str, ...]
+
+    def identity(self) -> list[str]:
+        """Needs no compiler."""
+        words = [*self.compile, *self.link]
+        is_native = any(word.endswith(("=native", "-xHost")) for word in (*words, *_words("CC")))
+        return [*words, _this_cpu()] if is_native else words
 
 
 @dataclass(frozen=True)
 class Compiler:
-    command: tuple[str, ...]  # with its flags
-    identity: str  # changes when the compiler is upgraded
+    program: tuple[str, ...]
+    flags: Flags
+    is_bundled: bool = False  # the one from the ziglang package
 
+    @property
+    def command(self) -> tuple[str, ...]:
+        """The files follow it, and then `flags.link`."""
+        return (*self.program, "-shared", *self.flags.compile)
 
-def cpu_flags() -> list[str]:
-    """Named instruction sets, not -march=native, so that the cache key says what the code needs."""
-    from numpy._core._multiarray_umath import __cpu_features__ as has
-
-    if not (has.get("AVX2") and has.get("FMA3")):
-        return []
-    wide = all(has.get(feature) for feature in ("AVX512F", "AVX512DQ", "AVX512VL"))
-    return ["-mavx2", "-mfma", *(["-mavx512f", "-mavx512dq", "-mavx512vl"] if wide else [])]
+    def identity(self) -> list[str]:
+        """Changes when the compiler is upgraded, even behind ccache or a script."""
+        program = Path(self.program[0]).resolve()
+        if self.is_bundled or (len(self.program) == 1 and _is_real_compiler(program)):
+            return [_stamp(program)]
+        # ccache stands before the compiler's name, or under that name earlier on the PATH.
+        names = [os.path.basename(self.program[0]), *self.program[1:]]
+        behind = (shutil.which(name, path=folder) for name in names for folder in os.get_exec_path())
+        stamps = (_stamp(program), *sorted({_stamp(Path(path).resolve()) for path in behind if path}))
+        return [*stamps, _self_description(self.program + self.flags.compile, stamps)]
 
 
 def _words(variable: str) -> list[str]:
@@ -59,64 +80,75 @@ def _words(variable: str) -> list[str]:
         raise BuildError(f"Cannot read {variable}={os.environ[variable]!r}: {error}. Close its quotes.") from None
 
 
+def _cpu_features() -> dict[str, bool]:
+    from numpy._core._multiarray_umath import __cpu_features__
+
+    return __cpu_features__
+
+
+def cpu_flags() -> list[str]:
+    """Named instruction sets, not -march=native, so that the cache key says what the code needs."""
+    has = _cpu_features()
+    if not (has.get("AVX2") and has.get("FMA3")):
+        return []
+    wide = all(has.get(feature) for feature in ("AVX512F", "AVX512DQ", "AVX512VL"))
+    return ["-mavx2", "-mfma", *(["-mavx512f", "-mavx512dq", "-mavx512vl"] if wide else [])]
+
+
+def _this_cpu() -> str:
+    """What -march=native stands for."""
+    try:
+        with open("/proc/cpuinfo") as file:
+            first = file.read(8192).partition("\n\n")[0]
+    except OSError:
+        first = ""
+    lines = re.findall(r"^(?:vendor_id|cpu family|model|flags|Features|CPU part)\s*:.*", first, re.MULTILINE)
+    return "\n".join([*lines, *(name for name, present in _cpu_features().items() if present)])
+
+
+def chosen_flags(lanes: int | None = None) -> Flags:
+    words = [*_FLAGS, *cpu_flags(), *_words("CPPFLAGS"), *_words("CFLAGS")]
+    if lanes is not None:
+        words += ["-UOTDGEN_LANES", f"-DOTDGEN_LANES={lanes}"]
+    lookup = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    return Flags(tuple(words), (*lookup, *_words("LDFLAGS"), "-lm"))
+
+
 def find_compiler(lanes: int | None = None) -> Compiler:
     chosen = os.environ.get("CC", "")
     command = [chosen] if os.path.isfile(chosen) else _words("CC")
-    candidates = command[:1] or ["cc", "gcc", "clang"]
-    path = next(filter(None, map(shutil.which, candidates)), None)
-    if path is None:
-        raise BuildError(f"Found no C compiler: tried {', '.join(candidates)}. {_INSTALL}")
-    flags = [*_FLAGS, *cpu_flags(), *_words("CFLAGS")]
-    if lanes is not None:
-        flags += ["-UOTDGEN_LANES", f"-DOTDGEN_LANES={lanes}"]
-    if sys.platform == "darwin":
-        flags += ["-undefined", "dynamic_lookup"]
-    status = os.stat(path)
-    identity = f"{os.path.realpath(path)} {status.st_size} {status.st_mtime_ns}"
-    return Compiler((os.path.abspath(path), *command[1:], *flags), identity)
+    candidates = command[:1] or _USUAL
+    for path in filter(None, map(shutil.which, candidates)):
+        return Compiler((os.path.abspath(path), *command[1:]), chosen_flags(lanes))
+    package = None if command else importlib.util.find_spec("ziglang")
+    if package is None or package.origin is None:
+        raise BuildError(f"Found no C compiler: tried {', '.join(candidates)}. {INSTALL}")
+    # Left to itself, zig builds for this very CPU, which the cache key would not say.
+    zig = (str(Path(package.origin).with_name("zig")), "cc", "-mcpu=baseline")
+    return Compiler(zig, chosen_flags(lanes), is_bundled=True)
 
 
-def compile_module(source: str, name: str, compiler: Compiler, folder: Path, seconds: float) -> None:
-    """Leave in `folder` the extension BINARY, which imports as `name`. It is expected to take about `seconds`."""
-    import sysconfig
-
-    (folder / f"{_MODULE}.pyx").write_text(source, "utf-8")
-    includes = [f"-I{path}" for path in (RUNTIME, ROOT / "engine")]
-    cython = [sys.executable, "-m", "cython", *includes, f"{_MODULE}.pyx"]
-    includes += [f"-I{path}" for path in (folder, sysconfig.get_path("include"), sysconfig.get_path("platinclude"))]
-    entry = f"PyInit_{name}" if name.isascii() else "PyInitU_" + name.encode("punycode").decode().replace("-", "_")
-    c = [*compiler.command, *includes, f"-DOTDGEN_ENTRY={entry}", str(RUNTIME / "entry.c"), "-o", BINARY, "-lm"]
-    started = time.monotonic()
-    with Progress(f"Compiling {name}", 1) as progress:
-
-        def tick() -> None:
-            elapsed = time.monotonic() - started
-            progress.update(elapsed / max(seconds, 1.1 * elapsed))
-
-        _run(cython, folder, tick, "Cython", "")
-        _run(c, folder, tick, compiler.command[0], _INSTALL)
-    if not (folder / BINARY).is_file():
-        raise BuildError(f"{compiler.command[0]} reported success but wrote no module. {_INSTALL}")
-    for leftover in (f"{_MODULE}.pyx", f"{_MODULE}.c"):
-        (folder / leftover).unlink()
+def _is_real_compiler(program: Path) -> bool:
+    try:
+        with program.open("rb") as file:
+            return bool(_REAL_COMPILER.fullmatch(program.name)) and file.read(4) == b"\x7fELF"
+    except OSError:
+        return False
 
 
-def _run(command: list[str], folder: Path, tick: Callable[[], None], tool: str, advice: str) -> None:
-    from subprocess import DEVNULL, PIPE, STDOUT, Popen, TimeoutExpired
+def _stamp(program: Path) -> str:
+    status = program.stat()
+    return f"{program} {status.st_size} {status.st_mtime_ns}"
+
+
+@functools.cache
+def _self_description(command: tuple[str, ...], stamps: tuple[str, ...]) -> str:
+    """The version, the target and the defaults of whatever does the compiling. It is asked again if `stamps` change."""
+    import subprocess
 
     try:
-        process = Popen(command, cwd=folder, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT)
-    except OSError as error:
-        raise BuildError(f"Cannot run {tool}: {error}. {advice}") from None
-    with process:
-        try:
-            while True:
-                with contextlib.suppress(TimeoutExpired):
-                    output = process.communicate(timeout=0.25)[0].decode(errors="replace").strip()
-                    break
-                tick()
-        finally:
-            process.kill()
-    if process.returncode != 0:
-        output = output if len(output) < 4000 else f"{output[:2500]}\n…\n{output[-1500:]}"
-        raise BuildError(f"{tool} failed with exit code {process.returncode}:\n{output}\n{advice}".strip())
+        asked = subprocess.run([*command, "-v", "-dM", "-E", "-x", "c", "-"], input=b"", capture_output=True, cwd="/")
+    except OSError:
+        return ""  # the build will say why
+    version = re.findall(rb"^(?:.* version \d|Target: |COLLECT_GCC_OPTIONS=).*", asked.stderr, re.MULTILINE)
+    return os.fsdecode(b"\n".join([*version, *sorted(asked.stdout.splitlines())]))

@@ -5,6 +5,7 @@ import importlib.util
 import keyword
 import os
 import re
+import threading
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,14 @@ from typing import Any
 from otdgen.errors import BuildError
 from otdgen.package import ROOT, RUNTIME, TEMPLATES
 from otdgen.toolchain import cache, embedded
-from otdgen.toolchain.compiler import BINARY, compile_module, find_compiler
+from otdgen.toolchain.compilation import compile_module
+from otdgen.toolchain.compiler import BINARY, VARIABLES, chosen_flags, find_compiler
 
 _loaded: dict[tuple[object, ...], "CompiledModule"] = {}
+# Python hands a second thread the extension that the first is still setting up, with half of its names.
+_importing = threading.RLock()
+# Of a key, the part that needs no compiler. The rest tells compilers apart.
+_RECIPE_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -63,33 +69,54 @@ def library_version(package: str, file: str) -> str:
     return cache.digest(Path(spec.origin).with_name(file).read_bytes())
 
 
-def _key(source: Source, lanes: int | None) -> str:
-    compiler = find_compiler(lanes)
-    headers = files_digest(RUNTIME, r"\.(c|h|pxd)$")
-    tools = (compiler.identity, *compiler.command, library_version("Cython", "Shadow.py"), BINARY, os.uname().machine)
-    return cache.digest(source.name, source.text, headers, *embedded.files_for(source.text).values(), *tools)
+def _recipe(source: Source, lanes: int | None) -> str:
+    """Stands for all that a module depends on, except for what the compiler's name leads to."""
+    inputs = (
+        source.name,
+        source.text,
+        files_digest(RUNTIME, r"\.(c|h|pxd)$"),
+        *embedded.files_for(source.text).values(),
+    )
+    tools = (os.environ.get("CC", ""), *chosen_flags(lanes).identity(), library_version("Cython", "Shadow.py"))
+    return cache.digest(*inputs, *tools, BINARY, os.uname().machine, _c_library())[:_RECIPE_DIGITS]
+
+
+def _c_library() -> str:
+    """A module does not load with an older one than it was built with, and machines may share a cache."""
+    try:
+        return os.confstr("CS_GNU_LIBC_VERSION") or ""
+    except (ValueError, OSError):
+        return ""
 
 
 def binary(source: Source, lanes: int | None = None) -> Path:
     """The path of the compiled extension."""
+    recipe = _recipe(source, lanes)
+    try:
+        compiler = find_compiler(lanes)
+    except BuildError:
+        if folder := cache.find_newest(source.name, recipe):
+            return folder / BINARY
+        raise
 
     def fill(folder: Path) -> None:
         beside = embedded.files_for(source.text)
         for name, text in beside.items():
             (folder / name).write_text(text, "utf-8")
-        compile_module(source.text, module_name(source.name), find_compiler(lanes), folder, source.seconds)
+        compile_module(source.text, module_name(source.name), compiler, folder, source.seconds)
         for name in beside:
             (folder / name).unlink()
 
-    return cache.entry(source.name, _key(source, lanes), fill) / BINARY
+    return cache.entry(source.name, recipe + cache.digest(*compiler.identity())[_RECIPE_DIGITS:], fill) / BINARY
 
 
 def import_file(name: str, path: Path) -> Any:
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None and spec.loader is not None
     try:
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        with _importing:
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
     except ImportError as error:
         raise BuildError(
             f"Cannot load {path}: {error}\nCheck CC and CFLAGS, and that its file system allows programs; then rebuild."
@@ -99,11 +126,12 @@ def import_file(name: str, path: Path) -> Any:
 
 def load(source: Source, lanes: int | None = None) -> CompiledModule:
     # By path, under a key of the content: an extension cannot be reloaded.
-    key = (source, lanes, *map(os.environ.get, ("CC", "CFLAGS", "OTDGEN_CACHE")))
+    key = (source, lanes, *map(os.environ.get, (*VARIABLES, "OTDGEN_CACHE")))
     if key not in _loaded:
         module = import_file(module_name(source.name), binary(source, lanes))
-        module.__class__, module._source = CompiledModule, source
-        _loaded[key] = module
+        module._source = source
+        module.__class__ = CompiledModule
+        _loaded.setdefault(key, module)
     return _loaded[key]
 
 
