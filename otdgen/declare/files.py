@@ -159,12 +159,14 @@ def _fresh_imports(folder: Path, module: ModuleType) -> Iterator[None]:
     sys.modules[module.__name__] = module
     # Last, so that a system called random.py or signal.py does not shadow the standard library.
     sys.path += [str(folder), str(folder.parent)] if folder.name == "systems" else [str(folder)]
-    sys.meta_path.insert(sys.meta_path.index(PathFinder), _SourceFinder)
+    # A new list, since an import in another thread may be going through the present one, and would skip an entry.
+    place = sys.meta_path.index(PathFinder)
+    sys.meta_path = [*sys.meta_path[:place], _SourceFinder, *sys.meta_path[place:]]
     PathFinder.invalidate_caches()
     try:
         yield
     finally:
-        sys.meta_path.remove(_SourceFinder)
+        sys.meta_path = [finder for finder in sys.meta_path if finder is not _SourceFinder]
         sys.path[:] = search_path
         for name in (*_users_modules(), module.__name__):
             sys.modules.pop(name, None)

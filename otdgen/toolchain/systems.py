@@ -1,6 +1,7 @@
 """From whatever names a system to its compiled module, in the cache or in a folder of the user's."""
 
 import os
+import threading
 import warnings
 import weakref
 from pathlib import Path
@@ -22,6 +23,8 @@ SystemLike: TypeAlias = "System | ModuleType | str | os.PathLike[str]"
 
 _generated: "weakref.WeakKeyDictionary[System, Source]" = weakref.WeakKeyDictionary()
 _from_text: dict[str, Source] = {}
+# Generating imports sympy and catches warnings, and neither is safe from two threads at once.
+_generating = threading.RLock()
 
 
 def build(system: SystemLike) -> ModuleType:
@@ -58,8 +61,13 @@ def _extension_at(name: str) -> Path | None:
 def source_of(system: SystemLike) -> Source:
     if isinstance(system, ModuleType):
         return modules.loaded_source(system) or _source_beside(system)
-    if isinstance(system, str | os.PathLike):
-        return _source_of_file(files.find(system))
+    with _generating:
+        if isinstance(system, str | os.PathLike):
+            return _source_of_file(files.find(system))
+        return _source_of_declared(system)
+
+
+def _source_of_declared(system: object) -> Source:
     from otdgen.declare.system import System, declaration_of
     from otdgen.generate.module import generate
 
