@@ -72,7 +72,17 @@ def ftle(
         raise InputError("refine=True finds the leading `rank` exponents. Give rank, and leave gradient as it is.")
     if task.gradient != "variational" and is_full != (task.gradient == "differences"):
         raise InputError("gradient='otd' needs a rank, and gradient='differences' is for the full FTLE, with none.")
-    job = make_job(system, points, task, integrator, rank=rank, parameters=parameters, start=start, modes=modes)
+    job = make_job(
+        system,
+        points,
+        task,
+        integrator,
+        rank=rank,
+        resources=resources,
+        parameters=parameters,
+        start=start,
+        modes=modes,
+    )
     return FtleResult(running.run(job, resources, path))
 
 
@@ -133,7 +143,9 @@ def compare(
     variational = replace(task, gradient="variational")
 
     def job_of(task: FtleTask, rank: int | None) -> Job:
-        return make_job(module, points, task, integrator, rank=rank, **among("parameters", "start"))
+        return make_job(
+            module, points, task, integrator, rank=rank, resources=resources, **among("parameters", "start")
+        )
 
     full = job_of(variational if gradient == "otd" else task, None)
     if chosen == [1, 2] and full.n == 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from otdgen.api import arguments
 from otdgen.errors import InputError, warn
-from otdgen.execution import memory
+from otdgen.execution import blas, schedule
 from otdgen.execution.job import Job
 from otdgen.execution.options import Integrator
 from otdgen.execution.points import fixed_parameters, read_points
@@ -23,6 +23,7 @@ def make_job(
     integrator: Integrator,
     *,
     rank: Any,
+    resources: schedule.Resources | None = None,
     parameters: Any = None,
     start: Any = None,
     modes: Any = None,
@@ -33,12 +34,13 @@ def make_job(
     values = fixed_parameters(model, points, parameters)
     n = model.fields(values)[0]
     rank = None if rank is None else arguments.whole(rank, "rank", n)
-    if modes is None or rank is not None:
-        # Before the tables of a huge lattice are built.
-        memory.check_thread(model, replace(task, rank=rank), n)
+    # Before the tables of a huge lattice are built. Given modes have at least one column.
+    least = replace(task, rank=1 if rank is None and modes is not None else rank)
+    schedule.check_memory(model, least, n, resources or schedule.Resources())
     chosen = read_points(model, model.bind(values), points, start)
     if modes is not None:
-        modes = arguments.orthonormal_modes(modes, n, rank, chosen.shape)
+        with blas.one_thread(n):
+            modes = arguments.orthonormal_modes(modes, n, rank, chosen.shape)
         rank = modes.shape[1]
     unsolved = model.description["unsolved_switches"]
     if unsolved and integrator.max_step is None and integrator.dt is None:

@@ -11,6 +11,7 @@ from otdgen.api import arguments, running
 from otdgen.api.integration import LONG_RUN, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job
 from otdgen.errors import InputError
+from otdgen.execution import blas
 from otdgen.methods.otd import OtdTask, reduced_operator
 from otdgen.methods.spectrum import SpectrumTask
 from otdgen.output.results import OtdResult, SpectrumResult
@@ -47,7 +48,7 @@ def spectrum(
             f"transient is a length of time, so it cannot be {transient}. The sign of T gives the direction."
         )
     task = SpectrumTask(None, T, transient)
-    job = make_job(system, points, task, integrator, rank=rank, parameters=parameters, start=start)
+    job = make_job(system, points, task, integrator, rank=rank, resources=resources, parameters=parameters, start=start)
     return SpectrumResult(running.run(job, resources, path))
 
 
@@ -72,16 +73,16 @@ def otd(
     integrator = checked_integrator(otd, integration | {"t0": t0})
     task = OtdTask(arguments.whole(rank, "rank"), instants, instants - t0)
     resources = arguments.resources(progress=progress)
-    job = make_job(system, point, task, integrator, rank=rank, parameters=parameters, modes=modes)
+    job = make_job(system, point, task, integrator, rank=rank, resources=resources, parameters=parameters, modes=modes)
     if job.points.shape:
         raise InputError(
             f"otd follows one trajectory, but the points have the shape {job.points.shape}. Give one point."
         )
     record = running.run(job, resources)
     found = record.arrays["modes"]
-    arrays, dimensions = reduced_operator(
-        found, job.module.jvp(instants, record.arrays["state"], found, job.parameters)
-    )
+    images = job.module.jvp(instants, record.arrays["state"], found, job.parameters)
+    with blas.one_thread(job.n):
+        arrays, dimensions = reduced_operator(found, images)
     return OtdResult(
         replace(record, arrays={**record.arrays, **arrays}, dimensions={**record.dimensions, **dimensions})
     )

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from otdgen.execution import threads
+from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
+from otdgen.methods.task import Task
 from otdgen.progress import Progress
+from otdgen.runtime.interface import Model
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,17 @@ class Resources:
     threads: int | None = None
     progress: bool | None = None
     client: Any = None  # a dask.distributed.Client
+
+
+def check_memory(model: Model, task: Task, n: int, resources: Resources) -> None:
+    """Refuse a trajectory that cannot fit where it would run. Workers that start later check for themselves."""
+    if resources.client is None:
+        memory.check_thread(model, task, n, limits.memory(), "this process")
+        return
+    from otdgen.execution.cluster import worker_memory
+
+    if limit := worker_memory(resources.client):
+        memory.check_thread(model, task, n, limit, "a worker")
 
 
 def compute(
@@ -29,7 +42,8 @@ def compute(
 
         if resources.client is None:
             count = threads.thread_count(job, resources.threads)
-            threads.run_on_threads(job, blocks or threads.shrinking_blocks(job, count), count, receive, report)
+            with blas.one_thread(job.n):
+                threads.run_on_threads(job, blocks or threads.shrinking_blocks(job, count), count, receive, report)
         else:
             from otdgen.execution.cluster import run_on_cluster
 

@@ -1,6 +1,5 @@
 """Computes blocks on Python threads. The engine releases the GIL."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from otdgen.engine import CancelledError
-from otdgen.execution import memory
+from otdgen.execution import limits, memory
 from otdgen.execution.job import Job
 from otdgen.methods.task import Arrays
 
@@ -20,9 +19,8 @@ Receiver = Callable[[range, Arrays], None]
 
 
 def thread_count(job: Job, wanted: int | None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    fitting = memory.available() // 2 // memory.thread_bytes(job.model, job.task, job.n)
-    return max(1, min(wanted or cores, fitting, -(-job.count // job.width)))
+    fitting = limits.memory() // 2 // memory.thread_bytes(job.model, job.task, job.n)
+    return max(1, min(wanted or limits.cores(), fitting, -(-job.count // job.width)))
 
 
 def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
