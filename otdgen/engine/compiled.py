@@ -29,15 +29,17 @@ def _declaration(kind: type[enum.IntEnum]) -> str:
 
 
 @functools.cache
-def _source(name: str) -> modules.Source:
+def _source(name: str, constants: str) -> modules.Source:
     path = _FOLDER / f"{name}.pyx"
     is_core = path.parent == _FOLDER
     # The digests of what it includes bring those files into the cache key.
     shared = modules.files_digest(_FOLDER, r"\.(pxi|pxd|h)$" if is_core else r"\.pxd$|^arena\.pxi$")
     own = "" if is_core else modules.files_digest(path.parent, rf"^{path.stem}_.*\.(pxi|h)$")
-    lines = [_DIRECTIVES, f"# {shared} {own}", _declaration(Status), _declaration(Form), path.read_text()]
+    lines = [_DIRECTIVES, f"# {shared} {own}", _declaration(Status), _declaration(Form)]
+    lines += [f'cdef extern from *:\n    """{constants}"""', path.read_text()]
     return modules.Source(path.stem, "\n".join(lines), seconds=6 if is_core else 3)
 
 
-def load(name: str, lanes: int) -> Any:
-    return modules.load(_source(name), lanes)
+def load(name: str, lanes: int, constants: str = "") -> Any:
+    """`constants` is C that the module is compiled with."""
+    return modules.load(_source(name, constants), lanes)

@@ -23,6 +23,16 @@ class Tableau:
     def stages(self) -> int:
         return len(self.c)
 
+    def in_c(self, name: str) -> str:
+        """A constant of the Tableau in stages.h."""
+
+        def braced(row: Row) -> str:
+            return "{" + ", ".join(map(repr, row or (0,))) + "}"
+
+        whole = f"{self.stages}, {self.order}, {self.fixed:d}, {bool(self.coarse):d}, {self.safety}"
+        rows = ["{" + ", ".join(map(braced, self.a)) + "}", *map(braced, (self.b, self.c, self.error, self.coarse))]
+        return f"static const Tableau {name} = {{{whole}, {', '.join(rows)}}};"
+
 
 # fmt: off
 # Dormand and Prince's pair, with the error estimate of Hairer, Norsett and Wanner.

@@ -1,17 +1,14 @@
-"""Hands a tableau to explicit.pyx."""
+"""Compiles explicit.pyx for a tableau."""
 
 import functools
 import itertools
-import struct
 
 from otdgen.engine.compiled import StepperFactory, load
-from otdgen.runtime.tableaus import Row, Tableau
-
-_MOST_STAGES = 13  # as in explicit_sums.h
+from otdgen.runtime.tableaus import Tableau
 
 
 def explicit(tableau: Tableau, lanes: int) -> StepperFactory:
-    return functools.partial(load("steppers/explicit", lanes).Method, _packed(tableau))
+    return load("steppers/explicit", lanes, _constants(tableau)).Method
 
 
 def _rooms(tableau: Tableau) -> list[int]:
@@ -19,20 +16,14 @@ def _rooms(tableau: Tableau) -> list[int]:
     rooms: list[int] = []
     for stage in range(tableau.stages + 2):
         readers = (*tableau.a[stage + 1 :], tableau.b, tableau.error, tableau.coarse)
-        needed = {rooms[earlier] for row in readers for earlier, weight in enumerate(row[:stage]) if weight}
-        needed.update(rooms[tableau.stages :])
+        # Every sum starts from the first slope, whatever its weight.
+        needed = {*rooms[:1], *rooms[tableau.stages :]}
+        needed.update(rooms[earlier] for row in readers for earlier, weight in enumerate(row[:stage]) if weight)
         rooms.append(next(room for room in itertools.count() if room not in needed))
     return rooms
 
 
 @functools.cache
-def _packed(tableau: Tableau) -> bytes:
-    """The Tableau of explicit.pyx."""
-
-    def padded(row: Row, length: int = _MOST_STAGES) -> list[float]:
-        return [*row, *[0] * (length - len(row))]
-
-    whole = [tableau.stages, tableau.order, tableau.fixed, *padded(tuple(_rooms(tableau)), _MOST_STAGES + 2)]
-    rows = [*tableau.a, *[()] * (_MOST_STAGES - tableau.stages), tableau.b, tableau.c, tableau.error, tableau.coarse]
-    real = [tableau.safety, *itertools.chain.from_iterable(map(padded, rows))]
-    return struct.pack(f"{len(whole)}q{len(real)}d", *whole, *real)
+def _constants(tableau: Tableau) -> str:
+    rooms = ", ".join(map(str, _rooms(tableau)))
+    return f'#include "stages.h"\n{tableau.in_c("TABLEAU")}\nstatic const int ROOM[] = {{{rooms}}};'

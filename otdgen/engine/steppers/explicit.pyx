@@ -6,45 +6,28 @@ from parts cimport *
 
 include "arena.pxi"
 
-cdef extern from "steppers/explicit_sums.h" nogil:
+cdef extern from "stages.h" nogil:
     enum: MOST_STAGES
-    ctypedef struct Sum:
-        int terms
-        double weights[MOST_STAGES]
-        const vec* slopes[MOST_STAGES]
-    void advance "otd_advance"(vec*, const vec*, vec, const Sum*, Py_ssize_t)
-    void finish "otd_finish"(vec*, vec*, vec*, const vec*, vec, const Sum*, const double*, const Sum*, Py_ssize_t)
+    ctypedef struct Tableau:
+        int stages, order, fixed, has_coarse
+        double safety
+        double a[MOST_STAGES][MOST_STAGES]
+        double b[MOST_STAGES]
+        double c[MOST_STAGES]
+    ctypedef void (*Derivative)(const void*, int, const vec*) noexcept nogil
+    void all_stages "otd_all_stages"(const Tableau*, Derivative, const void*, vec*, const vec*, vec, vec* const*, Py_ssize_t)
+    void finish "otd_finish"(const Tableau*, vec*, vec*, vec*, const vec*, vec, vec* const*, Py_ssize_t)
+
+    # From explicit.py.
+    const Tableau TABLEAU
+    const int ROOM[]
 
 cdef enum:
     # The stages of this many vectors fit the first-level cache.
     TILE = 256 // LANES
 
-# The tableau, as explicit.py packs it.
-ctypedef struct Tableau:
-    int64_t stages, order, fixed
-    int64_t room[MOST_STAGES + 2]  # where each slope is kept, and then the two error sums
-    double safety
-    double a[MOST_STAGES][MOST_STAGES]
-    double b[MOST_STAGES]
-    double c[MOST_STAGES]
-    double error[MOST_STAGES]
-    double coarse[MOST_STAGES]
-
-# The sums that end a step, over one set of slopes.
-ctypedef struct Ending:
-    Sum mean, coarse
-    double error[MOST_STAGES]
-
-# The part of y that goes through all the stages together.
-ctypedef struct Tile:
-    const vec* y
-    vec* new
-    Py_ssize_t columns, size
-    bint has_state
-
 ctypedef struct Explicit:
     const Problem* problem
-    const Tableau* tableau
     Py_ssize_t tile  # the columns beside the state in the first tile
     vec* instants  # one for each stage
     vec* L
@@ -54,25 +37,16 @@ ctypedef struct Explicit:
     vec* slope[MOST_STAGES]
     vec* fine_gap
     vec* coarse_gap
-    Sum rows[MOST_STAGES]
-    Ending ending, ending_of_L
+    vec* L_of_stage[MOST_STAGES]
     vec* kink_scratch
 
-
-cdef inline void add_term(Sum* row, double weight, const vec* slope) noexcept:
-    row.weights[row.terms] = weight
-    row.slopes[row.terms] = slope
-    row.terms += 1
-
-
-cdef void set_ending(Ending* ending, const Tableau* tableau, vec** slopes) noexcept:
-    cdef int stage
-    for stage in range(tableau.stages):
-        if tableau.b[stage] != 0 or tableau.error[stage] != 0:
-            ending.error[ending.mean.terms] = tableau.error[stage]
-            add_term(&ending.mean, tableau.b[stage], slopes[stage])
-        if tableau.coarse[stage] != 0:
-            add_term(&ending.coarse, tableau.coarse[stage], slopes[stage])
+# The part of y that goes through all the stages together.
+ctypedef struct Tile:
+    const Explicit* method
+    const vec* y
+    vec* new
+    Py_ssize_t columns, size
+    bint has_state
 
 
 @cython.final
@@ -81,13 +55,11 @@ cdef class Method(Arena):
     cdef Stepper stepper
     cdef readonly size_t address
 
-    def __init__(self, tableau, size_t problem, bint adjoint):
+    def __init__(self, size_t problem, bint adjoint):
         self.explicit.problem = <const Problem*> problem
-        self.explicit.tableau = <const Tableau*> address(tableau)
         self.take_memory(adjoint)
-        self.set_sums()
         self.stepper.self = &self.explicit
-        self.stepper.adaptive = not self.explicit.tableau.fixed
+        self.stepper.adaptive = not TABLEAU.fixed
         self.stepper.first_step = first_step
         self.stepper.attempt = attempt
         self.stepper.step_factor = step_factor
@@ -98,7 +70,7 @@ cdef class Method(Arena):
         cdef Explicit* method = &self.explicit
         cdef const Problem* problem = method.problem
         cdef Py_ssize_t k = problem.k, rows = problem.rows, entries = problem.shape.entries
-        cdef Py_ssize_t i, stride, stages = method.tableau.stages, line = 8 // LANES
+        cdef Py_ssize_t i, stride, stages = TABLEAU.stages, line = 8 // LANES
         # Columns beyond one tile reuse the Jacobians of the first, unless keeping those would take more room.
         method.tile = max(problem.shape.together, TILE // rows - 1)
         if method.tile >= k or problem.form != TANGENTS or (k - method.tile) * rows <= entries:
@@ -112,23 +84,12 @@ cdef class Method(Arena):
         method.stage = self.take((3 + stages) * stride)
         for i in range(stages + 2):
             method.rooms[i] = method.stage + (1 + i) * stride
+        for i in range(stages):
+            method.slope[i] = method.rooms[ROOM[i]]
+            method.L_of_stage[i] = method.L + i * method.L_stride
+        method.fine_gap = method.rooms[ROOM[stages]]
+        method.coarse_gap = method.rooms[ROOM[stages + 1]]
         return 0
-
-    cdef void set_sums(self) noexcept:
-        cdef Explicit* method = &self.explicit
-        cdef const Tableau* tableau = method.tableau
-        cdef vec* L[MOST_STAGES]
-        cdef int stage, earlier
-        for stage in range(tableau.stages):
-            method.slope[stage] = method.rooms[tableau.room[stage]]
-            L[stage] = method.L + stage * method.L_stride
-            for earlier in range(stage):
-                if tableau.a[stage][earlier] != 0:
-                    add_term(&method.rows[stage], tableau.a[stage][earlier], method.slope[earlier])
-        method.fine_gap = method.rooms[tableau.room[tableau.stages]]
-        method.coarse_gap = method.rooms[tableau.room[tableau.stages + 1]]
-        set_ending(&method.ending, tableau, method.slope)
-        set_ending(&method.ending_of_L, tableau, L)
 
 
 include "steppers/explicit_errors.pxi"
@@ -143,7 +104,7 @@ cdef vec first_step(void* self, vec t, const vec* y, vec horizon) noexcept nogil
 
 
 cdef vec step_factor(void* self, vec error) noexcept nogil:
-    return (<const Explicit*> self).tableau.safety * rough_inverse_root16(at_least(error, splat(1e-20)))
+    return TABLEAU.safety * rough_inverse_root16(at_least(error, splat(1e-20)))
 
 
 cdef inline void set_times(const Explicit* method, const Step* step) noexcept nogil:
@@ -151,15 +112,17 @@ cdef inline void set_times(const Explicit* method, const Step* step) noexcept no
     cdef const Kernel* kernel = method.problem.kernel
     cdef Py_ssize_t stage, slots = kernel.time_slots
     method.instants[0] = step.start
-    for stage in range(1, method.tableau.stages):
-        method.instants[stage * slots] = step.start + method.tableau.c[stage] * step.span
-    kernel.clock(method.problem.p, method.instants, method.tableau.stages)
+    for stage in range(1, TABLEAU.stages):
+        method.instants[stage * slots] = step.start + TABLEAU.c[stage] * step.span
+    kernel.clock(method.problem.p, method.instants, TABLEAU.stages)
 
 
-cdef inline void derivative(const Explicit* method, const Tile* tile, int stage, const vec* y) noexcept nogil:
+cdef inline void derivative(const void* context, int stage, const vec* y) noexcept nogil:
+    cdef const Tile* tile = <const Tile*> context
+    cdef const Explicit* method = tile.method
     cdef const Problem* problem = method.problem
     cdef const vec* t = method.instants + stage * problem.kernel.time_slots
-    cdef vec* L = method.L + stage * method.L_stride
+    cdef vec* L = method.L_of_stage[stage]
     if tile.has_state:
         problem.rhs(problem.shape, problem.p, t, y, method.slope[stage], L, tile.columns)
     else:
@@ -167,15 +130,9 @@ cdef inline void derivative(const Explicit* method, const Tile* tile, int stage,
 
 
 cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nogil:
-    cdef const Ending* ending = &method.ending
-    cdef int stage
-    derivative(method, tile, 0, tile.y)
-    for stage in range(1, method.tableau.stages):
-        advance(method.stage, tile.y, h, &method.rows[stage], tile.size)
-        derivative(method, tile, stage, method.stage)
-    finish(tile.new, method.fine_gap, method.coarse_gap, tile.y, h, &ending.mean, ending.error, &ending.coarse,
-           tile.size)
-    if method.tableau.fixed:
+    all_stages(&TABLEAU, derivative, tile, method.stage, tile.y, h, method.slope, tile.size)
+    finish(&TABLEAU, tile.new, method.fine_gap, method.coarse_gap, tile.y, h, method.slope, tile.size)
+    if TABLEAU.fixed:
         return instability(method, tile, h)
     if method.problem.kernel.kinks and tile.has_state and tile.columns:
         return maximum(error_of(method, tile, h), error_of_kinks(method, tile, h))
@@ -186,7 +143,7 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
     cdef const Explicit* method = <const Explicit*> self
     cdef const Problem* problem = method.problem
     cdef Py_ssize_t done = min(method.tile, columns)
-    cdef Tile tile = Tile(y, new, done, problem.size if done == problem.k else (1 + done) * problem.rows, True)
+    cdef Tile tile = Tile(method, y, new, done, problem.size if done == problem.k else (1 + done) * problem.rows, True)
     cdef vec worst = splat(0)
     set_times(method, step)
     while True:
@@ -204,27 +161,26 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
 
 cdef void step_tile_back(const Explicit* method, vec h, mask moving, vec* columns, Py_ssize_t count) noexcept nogil:
     cdef const Problem* problem = method.problem
-    cdef const Tableau* tableau = method.tableau
     cdef Py_ssize_t i, size = count * problem.rows
-    cdef int stage, later
-    cdef Sum row
+    cdef int stage, later, terms
+    cdef double weights[MOST_STAGES]
+    cdef const vec* slopes[MOST_STAGES]
     cdef vec sum
-    for stage in range(tableau.stages - 1, -1, -1):
-        row.terms = 0
-        for later in range(stage + 1, tableau.stages):
-            row.weights[row.terms] = tableau.a[later][stage]
-            row.slopes[row.terms] = method.rooms[later]
-            row.terms += tableau.a[later][stage] != 0
+    for stage in range(TABLEAU.stages - 1, -1, -1):
+        terms = 0
+        for later in range(stage + 1, TABLEAU.stages):
+            weights[terms] = TABLEAU.a[later][stage]
+            slopes[terms] = method.rooms[later]
+            terms += TABLEAU.a[later][stage] != 0
         for i in range(size):
-            sum = tableau.b[stage] * columns[i]
-            for later in range(row.terms):
-                sum += row.weights[later] * row.slopes[later][i]
+            sum = TABLEAU.b[stage] * columns[i]
+            for later in range(terms):
+                sum += weights[later] * slopes[later][i]
             method.stage[i] = h * sum
-        problem.kernel.vjp(problem.shape, problem.p, method.L + stage * method.L_stride, method.stage,
-                           method.rooms[stage], count)
+        problem.kernel.vjp(problem.shape, problem.p, method.L_of_stage[stage], method.stage, method.rooms[stage], count)
     for i in range(size):
         sum = method.rooms[0][i]
-        for stage in range(1, tableau.stages):
+        for stage in range(1, TABLEAU.stages):
             sum += method.rooms[stage][i]
         columns[i] += keep(moving, sum)
 

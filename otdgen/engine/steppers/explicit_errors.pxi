@@ -8,9 +8,9 @@ cdef inline vec squared_length(const vec* column, Py_ssize_t size, bint along) n
     return total(sum, along)
 
 
-cdef inline vec blend(const Explicit* method, vec fine, vec coarse, vec unit) noexcept nogil:
+cdef inline vec blend(vec fine, vec coarse, vec unit) noexcept nogil:
     """The estimate from the squared errors of the embedded solutions."""
-    if method.ending.coarse.terms == 0:
+    if not TABLEAU.has_coarse:
         return fine / unit
     return fine * fine / ((fine + 0.01 * coarse + 1e-200) * unit)
 
@@ -29,7 +29,7 @@ cdef inline vec error_of(const Explicit* method, const Tile* tile, vec h) noexce
             weight = h / (atol + rtol * at_least(absolute(new[i]), absolute(tile.y[i])))
             fine += (weight * fine_gap[i]) * (weight * fine_gap[i])
             coarse += (weight * coarse_gap[i]) * (weight * coarse_gap[i])
-        worst = blend(method, total(fine, along), total(coarse, along), splat(problem.n))
+        worst = blend(total(fine, along), total(coarse, along), splat(problem.n))
         start = rows
     while start < tile.size:
         end = start + rows if start < columns_end else tile.size
@@ -39,7 +39,7 @@ cdef inline vec error_of(const Explicit* method, const Tile* tile, vec h) noexce
             coarse += coarse_gap[i] * coarse_gap[i]
             norm += new[i] * new[i]
         norm = rtol * rtol * total(norm, along)
-        worst = maximum(worst, blend(method, h * h * total(fine, along), h * h * total(coarse, along), norm))
+        worst = maximum(worst, blend(h * h * total(fine, along), h * h * total(coarse, along), norm))
         start = end
     return worst
 
@@ -51,15 +51,14 @@ cdef vec error_of_kinks(const Explicit* method, const Tile* tile, vec h) noexcep
     only roughly reaches the end of the step, so that no stage sees a kink between the two.
     """
     cdef const Problem* problem = method.problem
-    cdef const Ending* ending = &method.ending_of_L
-    cdef Py_ssize_t i, entries = problem.shape.entries, last = method.tableau.stages - 1
+    cdef Py_ssize_t i, entries = problem.shape.entries, last = TABLEAU.stages - 1
     cdef (vec*) at_end = method.kink_scratch, fine_gap = at_end + entries + OVERRUN
     cdef (vec*) coarse_gap = fine_gap + entries + OVERRUN, f = coarse_gap + entries + OVERRUN
     cdef const vec* end_time = method.instants + last * problem.kernel.time_slots
     cdef vec fine = splat(0), coarse = splat(0), jump = splat(0), gap = splat(0), way = splat(0), change
     cdef vec unit = h * h * (1 / (problem.rtol * problem.rtol))
     cdef bint along = problem.along
-    finish(at_end, fine_gap, coarse_gap, method.L, h, &ending.mean, ending.error, &ending.coarse, entries)
+    finish(&TABLEAU, at_end, fine_gap, coarse_gap, method.L, h, method.L_of_stage, entries)
     problem.kernel.variational(problem.shape, problem.p, end_time, tile.new, f, at_end, 0)
     for i in range(entries):
         # The lanes past the end of a lattice may hold anything.
@@ -71,7 +70,7 @@ cdef vec error_of_kinks(const Explicit* method, const Tile* tile, vec h) noexcep
         gap += (tile.new[i] - method.stage[i]) * (tile.new[i] - method.stage[i])
         way += (tile.new[i] - tile.y[i]) * (tile.new[i] - tile.y[i]) + 1e-16 * tile.y[i] * tile.y[i]
     jump = unit * total(jump, along) * total(gap, along) / (total(way, along) + 1e-300)
-    return maximum(jump, blend(method, unit * total(fine, along), unit * total(coarse, along), splat(1)))
+    return maximum(jump, blend(unit * total(fine, along), unit * total(coarse, along), splat(1)))
 
 
 cdef vec instability(const Explicit* method, const Tile* tile, vec h) noexcept nogil:
