@@ -1,6 +1,6 @@
 """The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from otdgen.engine.compiled import Form, StepperFactory, load
 from otdgen.engine.steppers import STEPPERS
-from otdgen.runtime.interface import Layout
+from otdgen.runtime.interface import Layout, Model
 
 
 class CancelledError(Exception):
@@ -19,6 +19,8 @@ class CancelledError(Exception):
 class Run:
     """What all the points of a call share."""
 
+    model: Model
+    parameters: Mapping[str, Any]
     kernel: int
     lanes: int
     layout: Layout
@@ -59,9 +61,11 @@ class Batch:
     points: np.ndarray  # (count, n)
     varied_slots: np.ndarray  # the parameters that differ between the points
     varied_values: np.ndarray  # (count, slots)
+    t0: np.ndarray | None = None  # a starting time for each point, in place of the run's
 
     def __getitem__(self, chosen: Any) -> "Batch":
-        return Batch(_doubles(self.points[chosen]), self.varied_slots, _doubles(self.varied_values[chosen]))
+        t0 = None if self.t0 is None else _doubles(self.t0[chosen])
+        return Batch(_doubles(self.points[chosen]), self.varied_slots, _doubles(self.varied_values[chosen]), t0)
 
 
 @dataclass(frozen=True)
@@ -135,3 +139,32 @@ def sweep(
     run.engine.sweep(run, batch, _doubles(columns), recording, owners.astype(np.int64), adjoint, outcome, errors)
     run.check()
     return outcome, np.sqrt(errors)
+
+
+def decompose(run: Run, columns: np.ndarray, logs: np.ndarray, rows: np.ndarray) -> Outcome:
+    """The SVD of Σᵢ columns[i] exp(logs[i]) rows[i], from (count, k, n), (count, k) and (count, k, k).
+
+    Neither the columns nor the rows need be orthonormal. The status and the states mean nothing.
+    """
+    batch = _anywhere(run, len(logs))
+    outcome = _outcome(batch, logs.shape[1], 1, vectors=True)
+    run.engine.decompose_sums(run, batch, _doubles(columns), _doubles(logs), _doubles(rows), outcome)
+    run.check()
+    return outcome
+
+
+def decompose_products(run: Run, images: np.ndarray, ranges: np.ndarray, vectors: bool) -> Outcome:
+    """The SVD of the product of images[first:last], the first acting first, for each row (first, last) of `ranges`.
+
+    Each is a well-conditioned matrix, given as its transpose.
+    """
+    batch = _anywhere(run, len(ranges))
+    outcome = _outcome(batch, run.layout.n, 1, vectors)
+    run.engine.decompose_chains(run, batch, _doubles(images), np.ascontiguousarray(ranges, np.int64), outcome)
+    run.check()
+    return outcome
+
+
+def _anywhere(run: Run, count: int) -> Batch:
+    """For a call that evaluates no equation."""
+    return Batch(np.zeros((count, run.layout.n)), np.zeros(0, np.int64), np.zeros((count, 0)))

@@ -11,6 +11,7 @@ ctypedef struct Points:
     Py_ssize_t varied  # parameters that differ between the points
     const int64_t* varied_slots
     const double* varied_values  # (count, varied)
+    const double* t0  # or NULL where all start at the time of the run
 
 
 @cython.final
@@ -33,6 +34,7 @@ cdef class Call(Arena):
         self.points.varied = len(batch.varied_slots)
         self.points.varied_slots = <const int64_t*> address(batch.varied_slots)
         self.points.varied_values = <const double*> address(batch.varied_values)
+        self.points.t0 = <const double*> address(batch.t0)
 
     cdef int set_problem(self, run, Py_ssize_t k) except -1:
         cdef Problem* problem = &self.problem
@@ -54,7 +56,8 @@ cdef class Call(Arena):
             problem.size += k * k
         problem.rtol = run.rtol
         problem.atol = run.atol
-        problem.t0 = run.t0
+        problem.t0 = self.take(1)
+        problem.t0[0] = splat(run.t0)
         problem.direction = run.direction
         problem.watch = &self.watch
         problem.instant = self.take(kernel.time_slots)
@@ -97,6 +100,8 @@ cdef inline void load_parameters(const Problem* problem, const Points* points, P
                                  int lane) noexcept nogil:
     cdef const double* values = points.varied_values + point * points.varied
     cdef Py_ssize_t i
+    if points.t0 != NULL:
+        set_lane(problem.t0, lane, problem.along, points.t0[point])
     if points.varied:
         for i in range(points.varied):
             set_lane(problem.p + points.varied_slots[i], lane, problem.along, values[i])

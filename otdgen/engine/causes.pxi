@@ -18,7 +18,7 @@ cdef double largest_at_start(const Problem* problem, const double* start) noexce
 
 cdef double largest_speed(const Motion* motion, int lane, double elapsed) noexcept nogil:
     cdef const Problem* problem = motion.problem
-    evaluate(problem, splat(problem.t0 + problem.direction * elapsed), motion.y, motion.trial, 0)
+    evaluate(problem, problem.t0[0] + problem.direction * elapsed, motion.y, motion.trial, 0)
     return largest(problem, motion.trial, lane)
 
 

@@ -160,7 +160,7 @@ cdef inline mask plan_step(const Course* course, mask busy, Step* step, vec* end
     # A step that the clock can count exactly.
     h = keep(busy, select(lands, remaining, (lanes.elapsed + h) - lanes.elapsed))
     inset = at_most(inset, 0.5 * h)
-    step.start = splat(problem.t0) + problem.direction * (lanes.elapsed + inset)
+    step.start = problem.t0[0] + problem.direction * (lanes.elapsed + inset)
     step.span = problem.direction * (h - 2.0 * inset)
     step.h = problem.direction * h
     end[0] = select(lands, stop, lanes.elapsed + h)

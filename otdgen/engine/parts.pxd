@@ -36,7 +36,8 @@ ctypedef struct Problem:
     int width  # trajectories in a vec
     Py_ssize_t n, rows, k  # a column is n numbers in `rows` vectors
     Py_ssize_t size  # vectors in a y
-    double rtol, atol, t0, direction
+    double rtol, atol, direction
+    vec* t0  # the starting time of each lane
     Watch* watch
     vec* instant  # these two hold what evaluate() last worked with
     vec* L

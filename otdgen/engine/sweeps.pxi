@@ -25,7 +25,7 @@ cdef mask read_step(const Replay* replay, Py_ssize_t index, Step* step) noexcept
     cdef const double* row
     cdef Py_ssize_t owner
     cdef int lane
-    step.start = splat(replay.problem.t0)
+    step.start = replay.problem.t0[0]
     step.span = step.h = splat(0)
     for lane in range(replay.lanes):
         owner = replay.owners[replay.first + lane]

@@ -18,12 +18,12 @@ cdef inline vec margin(const Problem* problem, vec elapsed, vec h) noexcept nogi
     for i in range(problem.kernel.switches):
         offset, period = families[2 * i], families[2 * i + 1]
         reach = at_least(reach, keep(is_periodic(period) & finite(offset), absolute(offset)))
-    return 2e-15 * (fabs(problem.t0) + elapsed + h + reach)
+    return 2e-15 * (absolute(problem.t0[0]) + elapsed + h + reach)
 
 
 cdef inline vec starting_time(const Problem* problem, vec horizon) noexcept nogil:
     """Just after t0, so that a switch at t0 has already acted."""
-    return splat(problem.t0) + problem.direction * margin(problem, splat(0), horizon)
+    return problem.t0[0] + problem.direction * margin(problem, splat(0), horizon)
 
 
 cdef vec next_stop(const Problem* problem, vec after, vec goal) noexcept nogil:
@@ -32,7 +32,7 @@ cdef vec next_stop(const Problem* problem, vec after, vec goal) noexcept nogil:
     cdef vec time, period
     cdef Py_ssize_t i
     for i in range(problem.kernel.switches):
-        time = problem.direction * (families[2 * i] - problem.t0)
+        time = problem.direction * (families[2 * i] - problem.t0[0])
         period = absolute(families[2 * i + 1])
         time += keep(is_periodic(period), period * (floor((after - time) / period) + 1.0))
         time += keep(is_periodic(period) & less_equal(time, after), period)

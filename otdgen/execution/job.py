@@ -65,6 +65,8 @@ class Job:
     def new_run(self) -> engine.Run:
         binding, options = self.model.bind(self.parameters), self.integrator
         return engine.Run(
+            model=self.model,
+            parameters=self.parameters,
             kernel=self.model.kernel,
             lanes=self.model.lanes,
             layout=binding.layout,
