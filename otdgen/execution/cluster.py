@@ -39,15 +39,13 @@ def connect(address: str) -> Iterator[Any]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    logging.disable(logging.ERROR)
     try:
         yield client
     finally:
         with contextlib.suppress(OSError, concurrent.futures.CancelledError):
             client.close(timeout=2)
-        log.setLevel(level)
+        logging.disable(logging.NOTSET)
 
 
 def check_client(client: Any) -> None:
@@ -191,8 +189,8 @@ def _in_plain_words(client: Any) -> Iterator[None]:
         yield
     except KilledWorker as error:
         raise OtdgenError(
-            f"{error.allowed_failures + 1} Dask workers died in turn on one block, the last at "
-            f"{error.last_worker.address}. Their logs tell why: often it is their memory or their time limit. {_RESUME}"
+            f"Dask's workers kept dying on one block, the last at {error.last_worker.address}. "
+            f"Their logs tell why: often it is their memory or their time limit. {_RESUME}"
         ) from None
     except ImportError as error:
         raise BuildError(
