@@ -1,5 +1,6 @@
-/* Elementary functions of a vector, within 4 ulp. Each lane's result depends on that lane alone.
-   The coefficients are Chebyshev fits over the reduced range, made with mpmath.chebyfit. */
+/* Elementary functions of a vector, within 4 ulp, but for the Bessel functions.
+   Each lane's result depends on that lane alone. The coefficients are Chebyshev fits over the reduced range,
+   made with mpmath.chebyfit. */
 #ifndef OTDGEN_VECTOR_MATH_H
 #define OTDGEN_VECTOR_MATH_H
 
@@ -9,9 +10,50 @@
     OTD_RARE vec otd_##name(vec x) { OTD_EACH_LANE x[lane] = name(x[lane]); return x; }
 #define OTD_BY_LANE_2(name) \
     OTD_RARE vec otd_##name(vec x, vec y) { OTD_EACH_LANE x[lane] = name(x[lane], y[lane]); return x; }
-OTD_BY_LANE(tan) OTD_BY_LANE(asin) OTD_BY_LANE(acos) OTD_BY_LANE(atan) OTD_BY_LANE(erf)
+OTD_BY_LANE(tan) OTD_BY_LANE(asin) OTD_BY_LANE(acos) OTD_BY_LANE(atan) OTD_BY_LANE(erf) OTD_BY_LANE(erfc)
 OTD_BY_LANE(sinh) OTD_BY_LANE(cosh) OTD_BY_LANE(asinh) OTD_BY_LANE(acosh) OTD_BY_LANE(atanh)
 OTD_BY_LANE_2(hypot)
+
+/* Bessel functions of whole order. C has the first two kinds. */
+OTD_RARE vec otd_besselj(vec order, vec x) { OTD_EACH_LANE x[lane] = jn((int)order[lane], x[lane]); return x; }
+OTD_RARE vec otd_bessely(vec order, vec x) { OTD_EACH_LANE x[lane] = yn((int)order[lane], x[lane]); return x; }
+
+/* The power series, whose terms all have one sign. */
+OTD_RARE vec otd_besseli(vec order, vec x) {
+    OTD_EACH_LANE {
+        double n = fabs(order[lane]), half = 0.5 * x[lane], term = 1;
+        for (int k = 1; k <= n; k++) term *= half / k;
+        double sum = term;
+        for (int k = 1; fabs(term) > 1e-17 * fabs(sum); k++) sum += term *= half / k * (half / (k + n));
+        x[lane] = sum;
+    }
+    return x;
+}
+
+/* K0 and K1 are integrals of exp(-x cosh t) cosh(n t), for which the trapezoid rule converges geometrically.
+   The recurrence to higher orders is stable. */
+OTD_RARE vec otd_besselk(vec order, vec x) {
+    OTD_EACH_LANE {
+        double z = x[lane];
+        if (!(z > 0 && z < 750)) {
+            x[lane] = z == 0 ? INFINITY : z > 0 ? 0 : NAN;
+            continue;
+        }
+        double step = fmin(0.2, 0.5 / sqrt(z)), lower = 0.5, upper = 0.5, term = 1;
+        for (int k = 1; term > 1e-18 * upper; k++) {
+            double half = sinh(0.5 * k * step), rise = 2 * half * half, weight = exp(-z * rise);
+            lower += weight;
+            upper += term = weight * (1 + rise);
+        }
+        for (int n = 1; n < fabs(order[lane]); n++) {
+            double next = lower + 2 * n / z * upper;
+            lower = upper;
+            upper = next;
+        }
+        x[lane] = (order[lane] == 0 ? lower : upper) * step * exp(-z);
+    }
+    return x;
+}
 
 /* Mathematics has one zero: adding 0 turns -0 into it, so that atan2(-y, -1) is pi at y = 0. */
 OTD_RARE vec otd_atan2(vec y, vec x) {
@@ -120,6 +162,12 @@ OTD_INLINE vec otd_exp(vec x) {
     return otd_scale(1.0 + fraction, k);
 }
 
+OTD_INLINE vec otd_expm1(vec x) {
+    vec k, fraction = otd_exp_fraction(x, otd_splat(0), &k);
+    vec scale = otd_power_of_two(otd_at_most(otd_at_least(k, otd_splat(-100)), otd_splat(100)));
+    return otd_select(otd_less(k, otd_splat(100)), scale * fraction + (scale - 1.0), otd_scale(1.0 + fraction, k));
+}
+
 OTD_INLINE vec otd_tanh(vec x) {
     vec k, fraction = otd_exp_fraction(-2.0 * otd_abs(x), otd_splat(0), &k);
     vec scale = otd_power_of_two(otd_at_least(k, otd_splat(-100)));
@@ -154,6 +202,12 @@ OTD_INLINE vec otd_log(vec x) {
     result = otd_select(otd_finite(x), result, x);
     result = otd_select(otd_equal(x, otd_splat(0)), otd_splat(-INFINITY), result);
     return otd_select(otd_less(x, otd_splat(0)), otd_splat(NAN), result);
+}
+
+/* The second term puts back what rounding took from 1 + x. */
+OTD_INLINE vec otd_log1p(vec x) {
+    vec sum = 1.0 + x, result = otd_log(sum);
+    return otd_select(otd_finite(result), result + (x - (sum - 1.0)) / sum, result);
 }
 
 /* The leading 26 bits, so that a product of two such numbers is exact. */
