@@ -1,20 +1,28 @@
 """Whether an equation jumps where one of its switches flips.
 
 A jump in the state adds a term to the flow's gradient that no Jacobian holds. Continuity is an identity on the
-switching surface, so it is tested like one: at random points of the surface, in high precision.
+switching surface, so it is tested like one: at random points of the surface, in high precision, and then in
+every cell that the equation's other conditions make.
 """
 
+import contextlib
+import enum
+import functools
+import math
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import mpmath
 import sympy as sp
 
-from otdgen.declare.expressions import COMPARISONS, JUMPS, is_constant, mentions, name_of, text, variables, walk
+from otdgen.declare import cells
+from otdgen.declare.expressions import COMPARISONS, JUMPS, mentions, name_of, text, variables, walk
+from otdgen.declare.numeric import Point, evaluate_all
 from otdgen.errors import DeclarationError, warn
 
 _CROSSINGS = 8
+_MOST_COMBINATIONS = 200  # of the cells of independent gates, for one switch
 _SCALES = (1, 3, 0.1, 10, 100, 1e-3, 1e4, 1e-8, 1e7) * 6
 _SMALLEST_JUMP = 1e-6  # relative to the terms of the equation
 
@@ -25,60 +33,12 @@ _SMOOTH_FORMS = {
 }
 _PERIODIC_FORM = "Use a smooth form: let the state run on, and pass it through sin and cos."
 
-_OPERATIONS: dict[type, Callable[..., Any]] = {
-    sp.Add: lambda *terms: mpmath.fsum(terms),
-    sp.Mul: lambda *factors: mpmath.fprod(factors),
-    sp.Pow: mpmath.power,
-    sp.Abs: abs,
-    sp.Max: lambda *values: max(values),
-    sp.Min: lambda *values: min(values),
-    sp.ceiling: mpmath.ceil,
-    sp.Mod: lambda a, b: a % b,
-    sp.Heaviside: lambda x, tie=0.5: tie if x == 0 else mpmath.mpf(x > 0),
-    sp.Lt: lambda a, b: a < b,
-    sp.Le: lambda a, b: a <= b,
-    sp.Gt: lambda a, b: a > b,
-    sp.Ge: lambda a, b: a >= b,
-    sp.Eq: lambda a, b: a == b,
-    sp.Ne: lambda a, b: a != b,
-    sp.And: lambda *values: all(values),
-    sp.Or: lambda *values: any(values),
-    sp.Not: lambda value: not value,
-    sp.Xor: lambda *values: sum(values) % 2 == 1,
-    sp.ITE: lambda condition, a, b: a if condition else b,
-    type(sp.true): lambda: True,
-    type(sp.false): lambda: False,
-}
 
-Point = dict[sp.Basic, Any]
-
-
-def evaluate(expr: sp.Basic, point: Point) -> Any:
-    """The value in mpmath's working precision. Raises ArithmeticError where it is not real."""
-    if expr in point:
-        return point[expr]
-    if is_constant(expr):
-        return mpmath.mpf(expr.evalf(mpmath.mp.dps))
-    if isinstance(expr, sp.Piecewise):
-        for branch, condition in expr.args:
-            if evaluate(condition, point):
-                return evaluate(branch, point)
-        raise ArithmeticError
-    operation = _OPERATIONS.get(type(expr)) or getattr(mpmath, type(expr).__name__)
-    value = operation(*(evaluate(argument, point) for argument in expr.args))
-    if isinstance(value, mpmath.mpc) or not mpmath.isfinite(value):
-        raise ArithmeticError
-    return value
-
-
-def _side(switch: sp.Basic, point: Point) -> Any:
-    """A value that changes exactly where the switch flips."""
-    first, *others = (evaluate(argument, point) for argument in switch.args)
-    if isinstance(switch, COMPARISONS):
-        return first > others[0]
-    if isinstance(switch, sp.floor | sp.ceiling | sp.Mod):
-        return mpmath.floor(first / others[0] if others else first)
-    return first > 0
+class Verdict(enum.Enum):
+    CONTINUOUS = enum.auto()  # at worst a kink
+    JUMPS = enum.auto()
+    JUMPS_FOR_OTHER_PARAMETERS = enum.auto()
+    UNDECIDED = enum.auto()  # no crossing was found
 
 
 class _EdgeError(Exception):
@@ -92,28 +52,73 @@ class _Probe:
         self.terms, self.is_state, self.defaults = sp.Add.make_args(expr), is_state, defaults
         self.variables = variables(expr)
         self.random = random.Random(0)
+        self._gates = functools.cache(cells.gates)
+        self._explored = functools.cache(self._explore)
 
     def jumps(self, switch: sp.Basic, vary_parameters: bool) -> bool | None:
         """None if no crossing of the switch was found."""
+        in_the_open = self._jumps_in_the_open(switch, vary_parameters)
+        if in_the_open:
+            return True
+        terms = [term for term in self.terms if switch in self._gates(term)]
+        gates = tuple(dict.fromkeys(gate for term in terms for gate in self._gates(term)))
+        hidden = self._jumps_behind(switch, gates, vary_parameters) if len(gates) > 1 else None
+        return in_the_open if hidden is None else hidden
+
+    def _jumps_in_the_open(self, switch: sp.Basic, vary_parameters: bool) -> bool | None:
         crossings = edges = 0
         for scale in _SCALES:
             try:
-                verdict = self._jumps_between(switch, *self._two_points(scale, vary_parameters))
+                start, end = self._two_points(scale, vary_parameters)
+                if cells.side(switch, start) == cells.side(switch, end):
+                    continue
+                if self._jumps_across(_straddle(switch, start, end), {}):
+                    return True
             except _EdgeError:
                 edges += 1
                 continue
             except ArithmeticError:
                 continue
-            if verdict:
-                return True
-            crossings += verdict is not None
+            crossings += 1
             if crossings == _CROSSINGS:
                 break
         return False if crossings or edges else None
 
-    def _two_points(self, scale: float, vary_parameters: bool) -> tuple[Point, Point]:
+    def _jumps_behind(self, switch: sp.Basic, gates: tuple[sp.Basic, ...], vary_parameters: bool) -> bool | None:
+        """Tests the switch in every cell of the other gates."""
+        start, arrangements = self._explored(gates, vary_parameters)
+        crossings = [pair for arrangement in arrangements for pair in arrangement.crossings.get(switch, {}).values()]
+        others = [arrangement for arrangement in arrangements if switch not in arrangement.gates]
+        choices = min(_MOST_COMBINATIONS, 4 * math.prod(len(other.cells) for other in others))
+        for before, after in crossings:
+            elsewhere = cells.combinations(others, choices // len(crossings) + 2, self.random) if others else [{}]
+            with contextlib.suppress(ArithmeticError):
+                straddle = _straddle(
+                    switch, cells.merged([start, before]), cells.merged([start, after]), done=cells.HALVINGS
+                )
+                for point in elsewhere:
+                    with contextlib.suppress(_EdgeError):
+                        if self._jumps_across(straddle, point):
+                            return True
+        return False if crossings else None
+
+    def _explore(self, gates: tuple[sp.Basic, ...], vary_parameters: bool) -> tuple[Point, list[cells.Arrangement]]:
+        movable = {}
+        for gate in gates:
+            used = variables(gate)
+            free = [variable for variable in used if not isinstance(self.defaults.get(name_of(variable)), float)]
+            # A condition on parameters alone turns a part of the model on or off.
+            if moved := free or (used if vary_parameters else []):
+                movable[gate] = moved
+        start, _ = self._two_points(1, vary_parameters, low=0)
+        arrangements = cells.arrangements(movable)
+        for arrangement in arrangements:
+            arrangement.explore(start, self.random)
+        return start, arrangements
+
+    def _two_points(self, scale: float, vary_parameters: bool, low: float | None = None) -> tuple[Point, Point]:
         # Many models are defined for positive states alone.
-        low = self.random.choice((-scale, -scale, 0))
+        low = self.random.choice((-scale, -scale, 0)) if low is None else low
         start, end = {}, {}
         for variable in self.variables:
             default = self.defaults.get(name_of(variable))
@@ -131,50 +136,60 @@ class _Probe:
             start[variable] = end[variable] = mpmath.mpf(value)
         return start, end
 
-    def _jumps_between(self, switch: sp.Basic, start: Point, end: Point) -> bool | None:
-        def at(share: Any) -> Point:
-            return {key: value + share * (end[key] - value) for key, value in start.items()}
-
-        first_side = _side(switch, start)
-        if _side(switch, end) == first_side:
-            return None
-        low, high = mpmath.mpf(0), mpmath.mpf(1)
-        for _ in range(64):
-            middle = (low + high) / 2
-            low, high = (middle, high) if _side(switch, at(middle)) == first_side else (low, middle)
-
-        def gap(distance: float) -> tuple[Any, Any]:
-            before, after = ([evaluate(term, at(s)) for term in self.terms] for s in (low - distance, high + distance))
+    def _jumps_across(self, straddle: list[tuple[Point, Point]], elsewhere: Point) -> bool:
+        def gap(pair: tuple[Point, Point]) -> tuple[Any, Any]:
+            before, after = (evaluate_all(self.terms, point | elsewhere) for point in pair)
             return abs(mpmath.fsum(after) - mpmath.fsum(before)), max(map(abs, before + after))
 
         # Across a jump the gap stays as the points close in. Across a root it shrinks, and across a pole it grows.
         try:
-            (near, magnitude), (far, _) = gap(1e-18), gap(1e-12)
+            near, magnitude = gap(straddle[0])
+            return bool(near > _SMALLEST_JUMP * magnitude and 0.9 < gap(straddle[1])[0] / near < 1.1)
         except ArithmeticError:
             raise _EdgeError from None
-        return bool(near > _SMALLEST_JUMP * magnitude and 0.9 * far < near < 1.1 * far)
+
+
+def _straddle(switch: sp.Basic, start: Point, end: Point, done: int = 0) -> list[tuple[Point, Point]]:
+    """A close pair of points on the two sides of a switch, and a wider one. The way has been halved `done` times."""
+    low, high = cells.bracket(switch, start, end, 64 - done)
+    shares = [(low - distance * 2**done, high + distance * 2**done) for distance in (1e-18, 1e-12)]
+    return [(cells.between(start, end, before), cells.between(start, end, after)) for before, after in shares]
+
+
+def verdicts(
+    expr: sp.Expr, is_state: Callable[[str], bool], defaults: Mapping[str, Any]
+) -> Iterator[tuple[sp.Basic, Verdict]]:
+    """Each switch of the state in an equation, and whether the equation jumps there."""
+    probe = _Probe(expr, is_state, defaults)
+    has_parameters = mentions(expr, defaults.__contains__)
+    switches = dict.fromkeys(node for node in walk(expr) if isinstance(node, JUMPS + COMPARISONS))
+    for switch in (switch for switch in switches if mentions(switch, is_state)):
+        with mpmath.workdps(60):
+            jumps = probe.jumps(switch, vary_parameters=False)
+            jumps_elsewhere = not jumps and has_parameters and probe.jumps(switch, vary_parameters=True)
+        if jumps or jumps_elsewhere:
+            yield switch, Verdict.JUMPS if jumps else Verdict.JUMPS_FOR_OTHER_PARAMETERS
+        else:
+            yield switch, Verdict.UNDECIDED if jumps is None and not _never_flips(switch) else Verdict.CONTINUOUS
 
 
 def check_continuity(expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> None:
     """Refuse an equation that jumps in the state, and warn if that cannot be decided."""
-    probe = _Probe(expr, is_state, defaults)
-    switches = dict.fromkeys(node for node in walk(expr) if isinstance(node, JUMPS + COMPARISONS))
-    for switch in (switch for switch in switches if mentions(switch, is_state)):
+    for switch, verdict in verdicts(expr, is_state, defaults):
+        if verdict is Verdict.CONTINUOUS:
+            continue
         kind = sp.Piecewise if isinstance(switch, COMPARISONS) else type(switch)
         label = f"the Piecewise condition {text(switch, 60)}" if kind is sp.Piecewise else text(switch, 60)
         fix = _SMOOTH_FORMS.get(kind, _PERIODIC_FORM)
-        with mpmath.workdps(60):
-            jumps = probe.jumps(switch, vary_parameters=False)
-            jumps_elsewhere = not jumps and bool(defaults) and probe.jumps(switch, vary_parameters=True)
         if kind in (sp.atan2, sp.acot):
-            if jumps or jumps_elsewhere:
+            if verdict is not Verdict.UNDECIDED:
                 warn(_cut_warning(where, label))
-        elif jumps:
+        elif verdict is Verdict.JUMPS:
             raise DeclarationError(_refusal(where, label, fix))
-        elif jumps_elsewhere:
+        elif verdict is Verdict.JUMPS_FOR_OTHER_PARAMETERS:
             warn(f"{where} is continuous at {label} for the default parameters, but jumps for others, "
                  f"and the exponents are then wrong. {fix}")  # fmt: skip
-        elif jumps is None and not _never_flips(switch):
+        else:
             warn(f"{where}: cannot decide whether it is continuous at {label}. If it jumps there, "
                  f"the exponents are wrong. {fix}")  # fmt: skip
 

@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import sympy as sp
+from sympy.codegen.cfunctions import exp2, expm1, hypot, log1p, log2, log10
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.str import StrPrinter
@@ -19,7 +20,7 @@ MAX_NODES = 1_000_000
 SMOOTH = (
     *(sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.asin, sp.acos, sp.atan, sp.asec, sp.acsc),
     *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asech, sp.acsch),
-    *(sp.exp, sp.log, sp.erf),
+    *(sp.exp, sp.log, expm1, log1p, sp.erf),
 )
 KINKS = (sp.Abs, sp.Min, sp.Max)
 JUMPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod, sp.atan2, sp.acot)
@@ -27,8 +28,16 @@ COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 # sympy writes these of its own accord when it does not know that a symbol is real.
 COMPLEX_PARTS = (sp.re, sp.im, sp.conjugate)
 _LOGIC = (sp.And, sp.Or, sp.Not, sp.Xor, sp.ITE, type(sp.true), type(sp.false))
-_STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair, sp.UnevaluatedExpr)
-_ALLOWED = frozenset((*SMOOTH, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *_LOGIC, *_STRUCTURE))
+_STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair)
+# Other spellings, and what they stand for.
+ALIASES: dict[type, Callable[..., sp.Expr]] = {
+    exp2: lambda x: 2**x,
+    log2: lambda x: sp.log(x) / sp.log(2),
+    log10: lambda x: sp.log(x) / sp.log(10),
+    hypot: lambda x, y: sp.sqrt(x**2 + y**2),
+    sp.UnevaluatedExpr: lambda x: x,
+}
+ALLOWED = frozenset((*SMOOTH, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *ALIASES, *_LOGIC, *_STRUCTURE))
 VARIABLES = (sp.Symbol, sp.Indexed, sp.Idx)
 
 _REWRITES = {
@@ -72,6 +81,36 @@ def walk(root: sp.Basic) -> list[sp.Basic]:
     return order
 
 
+def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
+    """The node with other arguments, which sympy is not to rearrange."""
+    if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sp.Function | sp.Max | sp.Min | Relational):
+        return node.func(*arguments, evaluate=False)
+    return node.func(*arguments)
+
+
+def rewrite(root: sp.Basic, rule: Callable[[Any], sp.Basic], evaluate: bool = False) -> Any:
+    """Apply a rule to every node once, from the leaves up. sympy's `replace` visits a shared part once per use."""
+    done: dict[int, sp.Basic] = {}
+    for node in walk(root):
+        arguments = [done[id(child)] for child in children(node)]
+        if all(new is old for new, old in zip(arguments, children(node), strict=True)):
+            done[id(node)] = rule(node)
+        else:
+            done[id(node)] = rule(node.func(*arguments) if evaluate else rebuilt(node, arguments))
+    return done[id(root)]
+
+
+def plain(node: sp.Basic) -> sp.Basic:
+    """One spelling for each function, so that no later stage needs to know the others."""
+    if type(node) in ALIASES:
+        return ALIASES[type(node)](*node.args)
+    if isinstance(node, sp.log) and len(node.args) == 2:
+        return sp.log(node.args[0]) / sp.log(node.args[1])
+    if isinstance(node, sp.re | sp.conjugate) and not is_constant(node):
+        return node.args[0]
+    return node
+
+
 def name_of(variable: sp.Basic) -> str:
     """What a variable is matched by: for z[i + 1], the name z."""
     return str(variable.base.label.name if isinstance(variable, sp.Indexed) else variable.name)
@@ -94,7 +133,12 @@ def to_double(number: sp.Expr) -> float:
     """The double nearest to a constant. Raises OverflowError or TypeError if it is too large or complex."""
     if number.is_Rational:
         return int(number.p) / int(number.q)
-    return float(number if number.is_Float else number.evalf(30))
+    return float(number if number.is_Float else evaluated(number).evalf(30))
+
+
+def evaluated(number: sp.Expr) -> sp.Expr:
+    """Several functions have no value in sympy while they are unevaluated."""
+    return rewrite(number, lambda node: plain(node.func(*node.args) if node.args else node))
 
 
 class _Printer(StrPrinter):
@@ -141,15 +185,26 @@ def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
     if size[id(expr)] > MAX_NODES:
         raise DeclarationError(f"{where} has more than the limit of {MAX_NODES:,} operations. Simplify it.")
     for node in reversed(nodes):
-        if not (isinstance(node, VARIABLES) or type(node) in _ALLOWED or is_constant(node)):
+        if not (isinstance(node, VARIABLES) or type(node) in ALLOWED or is_constant(node)):
             raise DeclarationError(f"{where} uses {_unsupported(node)}")
     for node in nodes:
+        _check_conditions(node, where)
         # sympy closes a Piecewise that has no last branch with a NaN, and an interval with an infinity.
         open_ended = isinstance(node, (*COMPARISONS, sp.functions.elementary.piecewise.ExprCondPair))
         for number in filter(is_constant, (*children(node), node) if node is expr else children(node)):
             if not (open_ended and number in (sp.nan, sp.oo, -sp.oo)):
                 _check_number(number, where)
     return nodes
+
+
+def _check_conditions(node: sp.Basic, where: str) -> None:
+    """sympy lets a symbol stand for a truth value, and lets Eq compare two."""
+    is_branch = isinstance(node, sp.functions.elementary.piecewise.ExprCondPair)
+    for part in node.args[1:] if is_branch else node.args if isinstance(node, _LOGIC) else ():
+        if isinstance(part, sp.Expr):
+            raise DeclarationError(f"{where} uses {text(part, 40)} as a condition. Compare it, as in a > 0.")
+    if isinstance(node, COMPARISONS) and not all(isinstance(side, sp.Expr) for side in node.args):
+        raise DeclarationError(f"{where} compares conditions in {text(node, 60)}. Join them with &, | or Xor.")
 
 
 def _unsupported(node: sp.Basic) -> str:
