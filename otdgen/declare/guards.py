@@ -11,11 +11,11 @@ from fractions import Fraction
 
 import sympy as sp
 
-from otdgen.declare.expressions import COMPARISONS, name_of, text, variables, walk
+from otdgen.declare.expressions import COMPARISONS, mentions, name_of, rewrite, text, variables, walk
 from otdgen.errors import DeclarationError, warn
 
 
-class _UndecidedError(Exception):
+class UndecidedError(Exception):
     pass
 
 
@@ -25,6 +25,8 @@ class _JumpError(Exception):
 
 def mend_guards(expr: sp.Expr, where: str, is_state: Callable[[str], bool]) -> sp.Expr:
     def mend(piecewise: sp.Piecewise) -> sp.Expr:
+        if not any(isinstance(node, COMPARISONS) and mentions(node, is_state) for node in walk(piecewise)):
+            return piecewise
         # Under neutral names, the copies of one guard in a large system share one set of limits.
         neutral = {variable: sp.Symbol(f"v{k}", real=True) for k, variable in enumerate(variables(piecewise))}
         states = frozenset(symbol for variable, symbol in neutral.items() if is_state(name_of(variable)))
@@ -35,13 +37,13 @@ def mend_guards(expr: sp.Expr, where: str, is_state: Callable[[str], bool]) -> s
                 f"{where} jumps with the state: the guarded value in {text(piecewise, 80)} is not the limit of the "
                 "branch beside it. Give it that limit."
             ) from None
-        except _UndecidedError:
+        except UndecidedError:
             warn(f"{where}: cannot decide whether {text(piecewise, 80)} is continuous and smooth at its guard. "
                  "A trajectory that rests exactly there may get wrong exponents.")  # fmt: skip
             return piecewise
         return mended.xreplace({symbol: variable for variable, symbol in neutral.items()})
 
-    return expr.replace(lambda node: isinstance(node, sp.Piecewise), mend)
+    return rewrite(expr, lambda node: mend(node) if isinstance(node, sp.Piecewise) else node)
 
 
 @functools.lru_cache(maxsize=256)
@@ -59,26 +61,26 @@ def _mend(piecewise: sp.Expr, states: frozenset[sp.Symbol]) -> sp.Expr:
             for side in (-1, 0, 1)
         )
         if tie not in (above, sp.nan) and (tie != below or surface.is_nonnegative):
-            root = _root(surface, states)
+            root = root_of(surface, states)
             on_root = sp.And(*(sp.Eq(state, value) for state, value in root.items()))
             tangents.append((_tangent(tie, above, root, surface), on_root))
     return sp.Piecewise(*tangents, (piecewise, True))
 
 
-def _root(surface: sp.Expr, states: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+def root_of(surface: sp.Expr, states: frozenset[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """Where a linear expression, its absolute value or a sum of squares of such vanishes."""
     if isinstance(surface, sp.Abs) or (surface.is_Pow and surface.exp.is_positive):
-        return _root(surface.args[0], states)
+        return root_of(surface.args[0], states)
     for state in sorted(surface.free_symbols & states, key=str):
         slope = surface.diff(state)
         if surface.is_polynomial(state) and not slope.free_symbols & states:
             return {state: -surface.subs(state, 0) / slope}
     if surface.is_Add and all(term.is_nonnegative for term in surface.args):
-        roots = [_root(term.as_independent(*states, as_Add=False)[1], states) for term in surface.args]
+        roots = [root_of(term.as_independent(*states, as_Add=False)[1], states) for term in surface.args]
         root = {state: value for part in roots for state, value in part.items()}
         if len(root) == len(roots) and not any(value.free_symbols & states for value in root.values()):
             return root
-    raise _UndecidedError
+    raise UndecidedError
 
 
 def _exact(expr: sp.Expr) -> sp.Expr:
@@ -108,17 +110,17 @@ def _tangent(tie: sp.Expr, beside: sp.Expr, root: dict[sp.Symbol, sp.Expr], surf
         ray = _exact(beside).subs({**root, state: position + direction * step}, simultaneous=True)
         ray = sp.factor_terms(_exact(ray))
         if ray.has(sp.Piecewise):
-            raise _UndecidedError
+            raise UndecidedError
         try:
             limit = sp.limit(ray, step, 0)
             slope = direction * sp.limit((ray - limit) / step, step, 0)
         except (NotImplementedError, ValueError, TypeError, sp.PoleError) as error:
-            raise _UndecidedError from error
+            raise UndecidedError from error
         mismatch = sp.simplify(limit - _exact(value))
         if mismatch.is_comparable and abs(mismatch) > 1e-6 * abs(value if value.is_number else 0):
             # With floats, rounding may be to blame.
-            raise _UndecidedError if beside.has(sp.Float) else _JumpError
+            raise UndecidedError if beside.has(sp.Float) else _JumpError
         if not mismatch.is_comparable or slope.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo, sp.oo, -sp.oo):
-            raise _UndecidedError
+            raise UndecidedError
         tangent += slope * (state - position)
     return tangent

@@ -9,9 +9,9 @@ import math
 
 from otdgen.generate.graph import Graph, Node, Trait, topological
 
-_FLAT = {"sign", "floor", "ceiling", "frozen", "less", "less_equal", "equal", "and", "or", "xor", "not"}
+_FLAT = {"sign", "floor", "ceiling", "frozen", "less", "less_equal", "equal", "finite", "and", "or", "xor", "not"}
 # These flatten faster than any pole of their argument grows.
-_SATURATING = {"exp", "tanh", "erf"}
+_SATURATING = {"exp", "expm1", "tanh", "erf"}
 
 Gradient = dict[Node, Node]  # by input
 
@@ -117,6 +117,12 @@ def _slope(graph: Graph, node: Node) -> Node:
             return graph.add(one, graph.mul(node, node))
         case "exp":
             return node
+        case "expm1":
+            return graph.call("exp", x)
+        case "log1p":
+            return graph.div(one, graph.add(one, x))
+        case "polynomial":
+            return graph.polynomial(x, [graph.mul(graph.number(k), c) for k, c in enumerate(node.args[2:], 1)])
         case "log":
             return graph.div(one, x)
         case "sqrt":

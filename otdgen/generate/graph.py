@@ -3,6 +3,7 @@
 import enum
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -21,8 +22,8 @@ class Trait(enum.IntFlag):
 
 _OWN_TRAITS = {
     **dict.fromkeys(("sqrt", "asin", "acos", "acosh"), Trait.ROOT),
-    **dict.fromkeys(("exp", "sinh", "cosh"), Trait.OVERFLOW),
-    **dict.fromkeys(("div", "log", "tan", "atanh"), Trait.POLE),
+    **dict.fromkeys(("exp", "expm1", "sinh", "cosh"), Trait.OVERFLOW),
+    **dict.fromkeys(("div", "log", "log1p", "tan", "atanh"), Trait.POLE),
     "power": Trait.ROOT | Trait.POLE,
 }
 _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
@@ -132,6 +133,10 @@ class Graph:
 
     def select(self, condition: Node, a: Node, b: Node) -> Node:
         return a if a is b else self.call("select", condition, a, b)
+
+    def polynomial(self, x: Node, coefficients: Sequence[Node]) -> Node:
+        """From the constant term up. The coefficients do not depend on the state."""
+        return self.call("polynomial", x, *coefficients) if len(coefficients) > 1 else coefficients[0]
 
     def power(self, base: Node, exponent: float) -> Node:
         """Whole and half powers become products and a square root."""

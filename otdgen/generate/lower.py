@@ -5,13 +5,17 @@ import math
 from collections.abc import Callable, Sequence
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expressions import COMPARISONS, VARIABLES, is_constant, to_double
+from otdgen.declare.series import Near, Series
 from otdgen.generate.graph import Graph, Node, Trait
 
 _DIRECT = {
     **{getattr(sp, name): name for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf")},
     **{getattr(sp, name): name for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "ceiling")},
+    expm1: "expm1",
+    log1p: "log1p",
     sp.Abs: "absolute",
     sp.sign: "sign",
     sp.Mod: "mod",
@@ -20,7 +24,7 @@ _CHAINED = {sp.Max: "maximum", sp.Min: "minimum", sp.And: "and", sp.Or: "or", sp
 _ONE_OVER = {sp.sec: "cos", sp.csc: "sin", sp.cot: "tan", sp.sech: "cosh", sp.csch: "sinh", sp.coth: "tanh"}
 _OF_ONE_OVER = {sp.asec: "acos", sp.acsc: "asin", sp.asech: "acosh", sp.acsch: "asinh", sp.acoth: "atanh"}
 _DISCRETE = (*COMPARISONS, sp.floor, sp.ceiling, sp.Mod, sp.sign, sp.Heaviside)
-_EXPONENTIALS = {sp.exp: "exp", sp.cosh: "cosh", sp.sinh: "sinh", sp.sech: "cosh", sp.csch: "sinh"}
+_EXPONENTIALS = {sp.exp: "exp", expm1: "expm1", sp.cosh: "cosh", sp.sinh: "sinh", sp.sech: "cosh", sp.csch: "sinh"}
 # Beyond this argument cosh, sinh and exp are proportional to the last bit, and their powers still fit a double.
 _EXPONENT_LIMIT = 40
 
@@ -68,10 +72,34 @@ class Lowering:
             return self._unscaled(self._scaled(expr)) if self._cancels_overflow(expr) else self._product(expr.args)
         if kind is sp.Pow:
             return self._power(expr)
-        if kind is sp.log and self._grows(expr.args[0]):
-            size, scale = self._scaled(expr.args[0])
-            return graph.add(graph.call("log", size), scale or graph.zero)
+        if kind is Near:
+            return self._near(expr)
+        if kind in (sp.log, log1p) and self._grows(expr.args[0]):
+            return self._log_of_large(expr)
+        if kind is sp.log and expr.args[0].is_Add and self(expr.args[0].args[0]) is graph.one:
+            return graph.call("log1p", self._function(expr.args[0], [self(term) for term in expr.args[0].args[1:]]))
+        if kind is sp.Add and (accurate := self._exp_minus_one(expr)):
+            return accurate
         return self._function(expr, [self(argument) for argument in expr.args])
+
+    def _near(self, expr: Near) -> Node:
+        graph = self.graph
+        far, near = self(expr.args[0]), self(expr.args[1])
+        # The near form can divide by something that the far one does not.
+        usable = graph.call("finite", near)
+        for limit in expr.limits:
+            size, bound = (graph.call("absolute", self(side)) for side in limit)
+            usable = graph.call("and", usable, graph.call("less_equal", size, bound))
+        return graph.select(usable, near, far)
+
+    def _exp_minus_one(self, total: sp.Add) -> Node | None:
+        """c exp(x) - c, which keeps its digits as c expm1(x)."""
+        if len(total.args) != 2 or not total.args[0].is_Number:
+            return None
+        factor, rest = total.args[1].as_coeff_Mul()
+        if not isinstance(rest, sp.exp) or to_double(factor) != -to_double(total.args[0]):
+            return None
+        return self.graph.mul(self(factor), self.graph.call("expm1", self(rest.args[0])))
 
     def _function(self, expr: sp.Basic, args: list[Node]) -> Node:
         graph, kind = self.graph, type(expr)
@@ -82,6 +110,11 @@ class Lowering:
             above = args[0] if kind is sp.Abs else graph.one
             below = graph.zero if kind is sp.Heaviside else graph.neg(above)
             return graph.select(graph.call(comparison, graph.zero, args[0]), above, below)
+        if kind is Series:
+            return graph.polynomial(args[0], args[2:])
+        if kind is sp.im:
+            # Not plain zero: where sympy's value is complex, this one is NaN.
+            return graph.call("frozen", graph.call("sub", args[0], args[0]))
         if kind in _DIRECT:
             return graph.call(_DIRECT[kind], *args)
         if kind in _CHAINED:
@@ -169,8 +202,21 @@ class Lowering:
         argument = self(expr.exp * sp.log(expr.base) if expr.is_Pow else expr.args[0])
         moderate = graph.call("clamped", argument, graph.number(_EXPONENT_LIMIT))
         excess = graph.call("frozen", graph.sub(argument, moderate))
-        size, scale = graph.call(function, moderate), excess if function == "exp" else graph.call("absolute", excess)
+        size, scale = graph.call(function, moderate), excess
+        if function == "expm1":
+            scale = graph.call("maximum", excess, graph.zero)
+        elif function != "exp":
+            scale = graph.call("absolute", excess)
         return (graph.div(graph.one, size), graph.neg(scale)) if isinstance(expr, sp.sech | sp.csch) else (size, scale)
+
+    def _log_of_large(self, expr: sp.Basic) -> Node:
+        argument = expr.args[0]
+        size, scale = self._scaled(sp.Add(1, argument, evaluate=False) if isinstance(expr, log1p) else argument)
+        large = self.graph.add(self.graph.call("log", size), scale or self.graph.zero)
+        if not isinstance(expr, log1p):
+            return large
+        is_small = self.graph.call("less", self(argument), self.graph.one)
+        return self.graph.select(is_small, self.graph.call("log1p", self(argument)), large)
 
     def _unscaled(self, scaled: Scaled) -> Node:
         size, scale = scaled

@@ -62,6 +62,8 @@ class Printer:
                 continue
             pending += [argument for argument in dict.fromkeys(node.args) if argument not in uses]
             uses.update(node.args)
+            if node.op == "polynomial":
+                uses.update(node.args[:1])
         trig = {(node.op, node.args[0]): node for node in uses if node.op in ("sin", "cos") and node not in names}
         for node in sorted(uses, key=lambda node: node.order):
             if node in names:
@@ -110,6 +112,11 @@ def _expression(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
         return f"{operand(0, tightness)} {symbol} {operand(1, tightness + 1)}", tightness
     if node.op == "not":
         return f"~{operand(0, _ATOM)}", 6
+    if node.op == "polynomial":
+        horner = operand(len(args) - 1, _ATOM)
+        for index in range(len(args) - 2, 0, -1):
+            horner = f"({operand(index, _INFIX['mul'][1])} + {operand(0, _ATOM)} * {horner})"
+        return horner, _ATOM
     if node.op == "frozen":
         return args[0]
     if node.op == "clamped":

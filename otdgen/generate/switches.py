@@ -9,6 +9,7 @@ from otdgen.generate.graph import Graph, Node, Trait, topological
 
 _STEPS = {"sign", "floor", "ceiling", "less", "less_equal", "equal"}
 _INVERSES = {"exp": "log", "log": "exp", "tanh": "atanh", "sinh": "asinh", "asinh": "sinh", "atan": "tan"}
+_INVERSES |= {"expm1": "log1p", "log1p": "expm1"}
 
 Family = tuple[Node, Node | None]  # the period is None for a single time
 

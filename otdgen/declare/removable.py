@@ -1,0 +1,199 @@
+"""Finds the quotients that are 0/0 somewhere, as U/(exp(U) - 1) is, and gives each a form that is accurate there.
+
+No formula is looked for. Each divisor proposes places where it vanishes, and `expansion` finds whether the factors
+or terms beside it make up for that. So it does not matter how sympy has arranged them.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split
+from otdgen.declare.expressions import is_constant, mentions, rebuilt, rewrite, walk
+from otdgen.declare.series import Near, Series
+
+Place = tuple[sp.Expr, sp.Expr]  # a subexpression, and its value there
+
+_INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    **{sp.exp: sp.log, sp.log: sp.exp, expm1: log1p, log1p: expm1},
+    **{sp.sin: sp.asin, sp.cos: sp.acos, sp.tan: sp.atan, sp.sinh: sp.asinh, sp.cosh: sp.acosh, sp.tanh: sp.atanh},
+    **{sp.asin: sp.sin, sp.acos: sp.cos, sp.atan: sp.tan, sp.asinh: sp.sinh, sp.acosh: sp.cosh, sp.atanh: sp.tanh},
+}
+# These bound the search, so that its cost grows only with the size of the equation.
+_MOST_PLACES = 12  # for one divisor
+_DEEPEST_PIVOT = 7  # in levels below the divisor
+_FARTHEST_POLE = 4  # in levels below the sum or product that cancels it
+_LONGEST_DIVISOR = 12  # in terms
+
+
+class Remover:
+    """`removed` lists each new node, with the place whose singularity it removes."""
+
+    def __init__(self, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> None:
+        self._is_state, self._defaults = is_state, defaults
+        self._expansions: dict[tuple[Place, bool], Expansion] = {}
+        self._poles = functools.cache(self._find_poles)
+        self.removed: list[tuple[Near, Place]] = []
+
+    def __call__(self, expr: sp.Expr) -> sp.Expr:
+        return rewrite(expr, self._mend) if any(map(_divisor, walk(expr))) else expr
+
+    def _mend(self, node: sp.Basic) -> sp.Basic:
+        if node.is_Pow and not is_constant(node.exp) and self._poles(node.exp, _FARTHEST_POLE):
+            logarithm = node.exp * sp.log(node.base)
+            mended = self._mend(logarithm) if logarithm.is_Mul else logarithm
+            return node if mended is logarithm else sp.exp(mended, evaluate=False)
+        if not (node.is_Add or node.is_Mul):
+            return node
+        parts, joined = list(node.args), []
+        while found := self._best_group(node, parts):
+            members, near = found
+            parts = [part for position, part in enumerate(parts) if position not in members]
+            joined.append(near)
+        return rebuilt(node, [*parts, *joined]) if joined else node
+
+    def _find_poles(self, node: sp.Basic, reach: int) -> tuple[Place, ...]:
+        """Where a node may be infinite."""
+        if isinstance(node, Near):
+            return self._poles(node.args[0], reach)
+        if divisor := _divisor(node):
+            return _zeros(divisor)
+        if reach == 0 or not (node.is_Add or node.is_Mul or node.is_Pow):
+            return ()
+        return tuple(dict.fromkeys(place for part in node.args for place in self._poles(part, reach - 1)))
+
+    def _best_group(self, node: sp.Expr, parts: Sequence[sp.Expr]) -> tuple[list[int], Near] | None:
+        """Parts of a sum or product that together have no pole or, failing that, a weaker one than they seem to."""
+        suspects: dict[Place, list[int]] = {}
+        for position, part in enumerate(parts):
+            for place in self._poles(part, _FARTHEST_POLE):
+                suspects.setdefault(place, []).append(position)
+        best = None
+        for place, positions in suspects.items():
+            if node.is_Add and len(positions) < 2:
+                continue
+            for order, members, near in self._groups(node, parts, positions, place):
+                if order >= 0:
+                    self.removed.append((near, place))
+                    return members, near
+                if best is None or order > best[0]:
+                    best = (order, members, near)
+        return None if best is None else best[1:]
+
+    def _groups(
+        self, node: sp.Expr, parts: Sequence[sp.Expr], suspects: list[int], place: Place
+    ) -> Iterator[tuple[int, list[int], Near]]:
+        for trust_defaults in (False, True):
+            if (place, trust_defaults) not in self._expansions:
+                self._expansions[place, trust_defaults] = Expansion(*place, self._defaults, trust_defaults)
+            expansion = self._expansions[place, trust_defaults]
+            join = _join_terms if node.is_Add else _join_factors
+            try:
+                found = join(expansion, parts, suspects)
+            except RestartError:
+                found = join(expansion, parts, suspects)
+            if found:
+                members, (order, regular) = found
+                has_series = any(isinstance(part, Series) for part in walk(regular))
+                if has_series or (order >= 0 and mentions(place[0], self._is_state)):
+                    far = rebuilt(node, [parts[position] for position in members])
+                    yield order, members, expansion.near(far, order, regular)
+            if not expansion.defaults_matter:
+                return
+
+
+def _splits(expansion: Expansion, parts: Sequence[sp.Expr], positions: Sequence[int]) -> dict[int, Split]:
+    splits = {}
+    for position in positions:
+        try:
+            splits[position] = expansion.split(parts[position])
+        except ArithmeticError:
+            continue
+    return splits
+
+
+def _join_terms(expansion: Expansion, terms: Sequence[sp.Expr], suspects: list[int]) -> tuple[list[int], Split] | None:
+    poles = {position: split for position, split in _splits(expansion, terms, suspects).items() if split[0] < 0}
+    if len(poles) < 2:
+        return None
+    try:
+        total = expansion.total(list(poles.values()))
+    except ArithmeticError:
+        return None
+    return (list(poles), total) if total[0] > min(order for order, _ in poles.values()) else None
+
+
+def _join_factors(
+    expansion: Expansion, factors: Sequence[sp.Expr], suspects: list[int]
+) -> tuple[list[int], Split] | None:
+    moving = [position for position, factor in enumerate(factors) if expansion.moves(factor)]
+    if len(moving) < 2:
+        return None
+    splits = _splits(expansion, factors, moving)
+    orders = [order for order, _ in splits.values()]
+    if not orders or min(orders) >= 0 or max(orders) <= 0:
+        return None
+    # Exponentials stay together, so that `lower` can keep their quotient from overflowing.
+    members = [position for position, (order, _) in splits.items() if order or _is_exponential(factors[position])]
+    return members, (sum(orders), sp.Mul(*(splits[position][1] for position in members)))
+
+
+def _is_exponential(factor: sp.Expr) -> bool:
+    nodes = walk(factor)
+    return any(isinstance(node, sp.exp | sp.sinh | sp.cosh) for node in nodes) and not any(
+        isinstance(node, Near) for node in nodes
+    ) and _divisor(factor) is None  # fmt: skip
+
+
+def _divisor(node: sp.Basic) -> sp.Expr | None:
+    if node.is_Pow and is_constant(node.exp) and node.exp.is_negative and not is_constant(node.base):
+        return node.base
+    if type(node) in (*QUOTIENTS, sp.tan):
+        return (sp.cos if type(node) is sp.tan else QUOTIENTS[type(node)][1])(*node.args, evaluate=False)
+    return None
+
+
+@functools.lru_cache(maxsize=4096)
+def _zeros(divisor: sp.Expr) -> tuple[Place, ...]:
+    """Places where a divisor vanishes, with the outermost pivots first."""
+    places: list[Place] = []
+    level = [(divisor, sp.S.Zero)]
+    for _ in range(_DEEPEST_PIVOT + 1):
+        # sympy spreads a factor or a sign over a sum, and merges products, so that these are poor pivots.
+        places += [(pivot, root) for pivot, root in level if not (pivot.is_Add or pivot.is_Mul or pivot in walk(root))]
+        inner = (place for pivot, root in level for place in _inward(pivot, root) if _is_real(place[1]))
+        level = list(itertools.islice(inner, _MOST_PLACES))
+    return tuple(places[:_MOST_PLACES])
+
+
+def _is_real(root: sp.Expr) -> bool:
+    return all(node.is_real for node in walk(root) if is_constant(node))
+
+
+def _inward(node: sp.Expr, value: sp.Expr) -> Iterator[Place]:
+    """Values of a node's arguments for which it has the given value."""
+    if node.is_Add or node.is_Mul:
+        for position, part in enumerate(node.args[:_LONGEST_DIVISOR]):
+            if not is_constant(part):
+                rest = node.func(*node.args[:position], *node.args[position + 1 :])
+                yield part, value - rest if node.is_Add else value / rest
+    elif node.is_Pow and value == 0:
+        if not node.exp.is_negative:
+            yield node.base, value
+    elif node.is_Pow:
+        # The roots of -y**2, from x**2 + y**2 = 0, are not real.
+        if not is_constant(node.base) and not (value.is_Add or value.as_coeff_Mul()[0].is_negative):
+            same_power = value.is_Pow and value.exp == node.exp
+            yield node.base, value.base if same_power else value ** (1 / node.exp)
+        if value == 1:
+            yield node.exp, sp.S.Zero
+    elif type(value) is type(node) and len(node.args) == 1:
+        yield node.args[0], value.args[0]
+    elif type(node) in _INVERSES:
+        yield node.args[0], _INVERSES[type(node)](value)
+    elif value == 0 and node.is_Function and not isinstance(node, sp.Piecewise):
+        yield node.args[-1], value
