@@ -1,18 +1,23 @@
 """The result of `compare`: full and reduced FTLE of the same points, side by side."""
 
-from collections.abc import Mapping
-from typing import Any
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from otdgen.errors import InputError
 from otdgen.output.ftle import FtleResult
-from otdgen.output.plots.fields import draw_field, value_range
-from otdgen.output.plots.figures import Style, exponent_name, label_axes, new_figure
-from otdgen.output.plots.lines import MOST_LINES, mark_failures
-from otdgen.output.plots.views import View, choose_view
+from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
+from otdgen.output.plots.figures import exponent_name, label_axes
+from otdgen.output.plots.lines import MOST_LINES, limit_lines, mark_failures
+from otdgen.output.plots.style import Scale, Style, scale_of
+from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.record import Record
-from otdgen.output.result import Result, horizon_text
+from otdgen.output.result import Result, heading, times_text
+
+_CAPTION_LETTERS = 34  # in a line
 
 
 class Comparison(Result):
@@ -81,10 +86,9 @@ class Comparison(Result):
         return "full" if rank is None else f"{'refined ' * (label == 'refined')}r = {rank}"
 
     def _title(self) -> str:
-        return f"{self.settings['system']}, {horizon_text(self.settings['T'])}"
+        return f"{self.settings['system']}, {times_text(self.settings)}"
 
-    def table(self) -> str:
-        """The time of each run, and the error of its leading exponent against the full one."""
+    def _rows(self) -> list[list[str]]:
         rows = [
             ["run", "seconds", "median error", "largest error", f"false troughs (> {self.settings['threshold']:g})"]
         ]
@@ -94,6 +98,11 @@ class Comparison(Result):
             errors = errors[np.isfinite(errors)]
             figures = [f"{np.median(errors):.2g}", f"{errors.max():.2g}", f"{shares[label]:.1%}"] if errors.size else []
             rows.append([self._caption(label), f"{seconds:.3f}", *(figures or ["", "", ""])])
+        return rows
+
+    def table(self) -> str:
+        """The time of each run, and the error of its leading exponent against the full one."""
+        rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
         return "\n".join(lines)
@@ -101,18 +110,54 @@ class Comparison(Result):
     def __str__(self) -> str:
         return f"{self!r}\n{self.table()}"
 
-    def _new_axes(self) -> Any:
-        if len(choose_view(self._record).labels) < 2:
-            return super()._new_axes()
-        columns = len(self.settings["ranks"])
-        return new_figure(3.2 * columns + 0.9, 6.3).subplots(2, columns, squeeze=False)
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """IPython and notebooks show the table."""
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        header, *rows = ([html.escape(cell) for cell in row] for row in self._rows())
+        lines = [f"<tr><th>{'</th><th>'.join(header)}</th></tr>"]
+        lines += [f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows]
+        return f"<table><caption>{html.escape(heading(self))}</caption>{''.join(lines)}</table>"
+
+    def _still(self) -> Self:
+        return type(self)(still(self._record))
+
+    def _has_fields(self) -> bool:
+        return choose_view(self._record).is_field
+
+    def _figure_size(self) -> tuple[float, float]:
+        return (3.2 * len(self.runs) + 0.9, 6.3) if self._has_fields() else super()._figure_size()
+
+    def _new_axes(self, figure: Any) -> Any:
+        return figure.subplots(2, len(self.runs)) if self._has_fields() else figure.subplots()
+
+    def _figure_of(self, ax: Any) -> Any:
+        return super()._figure_of(np.ravel(ax)[0] if self._has_fields() else ax)
+
+    def _scales(self, frames: Sequence[Self], style: Style) -> dict[str, Scale]:
+        is_field, exponents, shortfalls = self._has_fields(), [], []
+        for frame in frames:
+            view = choose_view(frame._record)
+            shown = 0 if is_field else slice(MOST_LINES if view.labels else None)
+            exponents += [view.take(run.exponents[..., shown]).ravel() for run in frame.runs.values()]
+            shortfalls += [view.take(values).ravel() for values in frame.shortfall.values()]
+        threshold, short = self.settings["threshold"], np.concatenate(shortfalls)
+        troughs = scale_of(np.append(short[short > threshold], 2 * threshold))
+        return {
+            "exponent": scale_of(np.concatenate(exponents), style.vmin, style.vmax, robust=is_field),
+            "shortfall": Scale(
+                threshold, max(troughs.high, 2 * threshold), "both" if (short > troughs.high).any() else "min"
+            ),
+        }
 
     def _draw(self, ax: Any, style: Style) -> None:
         view = choose_view(self._record)
-        if len(view.labels) == 2:
-            self._draw_fields(view, ax)
+        if view.is_field:
+            self._draw_fields(view, ax, style)
         else:
             self._draw_lines(view, ax)
+            limit_lines(ax, style)
 
     def _draw_lines(self, view: View, ax: Any) -> None:
         runs = self.runs
@@ -128,32 +173,32 @@ class Comparison(Result):
             if name == "full":
                 mark_failures(ax, x, lines[:, 0] if view.labels else lines)
         ax.legend(fontsize="small")
-        label_axes(ax, view.labels[0] if view.labels else "index", "exponent", f"{self._title()} {view.note}".strip())
+        label_axes(ax, view.labels[0] if view.labels else "index", "exponent", self._plot_title(view.note))
 
-    def _draw_fields(self, view: View, ax: Any) -> None:
+    def _draw_fields(self, view: View, ax: Any, style: Style) -> None:
         """The leading exponents on one colour scale and, beneath, their shortfalls where these are false troughs."""
         from matplotlib import colormaps
         from matplotlib.colors import ListedColormap
 
-        fields = {name: view.take(run.exponents)[..., 0] for name, run in self.runs.items()}
-        shortfalls = {name: view.take(values) for name, values in self.shortfall.items()}
-        panels, threshold = _panels(ax, len(fields)), self.settings["threshold"]
-        figure, (x, y), limits = panels[0, 0].figure, view.labels, value_range(*fields.values())
-        for panel, (name, field) in zip(panels[0], fields.items(), strict=True):
-            image = draw_field(panel, view, field, "viridis", limits)
+        runs, shares, (x, y) = self.runs, self.trough_share, view.labels
+        above, below = _panels(ax, len(runs))
+        scales = style.fixed or self._scales([self], style)
+        for panel, (name, run) in zip(above, runs.items(), strict=True):
+            field = draw_field(panel, view, view.take(run.exponents[..., 0]), style.colours(), scales["exponent"])
             label_axes(panel, x, y, self._caption(name))
-        figure.colorbar(image, ax=list(panels[0]), label=exponent_name(0))
-        largest = max(value_range(*shortfalls.values())[1], 2 * threshold)
         # White up to the threshold, and clearly not white beyond it.
         oranges = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1, 200))).with_extremes(under="white")
-        for panel, (name, shortfall) in zip(panels[1, 1:], shortfalls.items(), strict=True):
-            image = draw_field(panel, view, shortfall, oranges, (threshold, largest))
-            label_axes(panel, x, y, f"false troughs: {self.trough_share[name]:.1%}")
-        figure.colorbar(image, ax=list(panels[1]), label=f"shortfall of {exponent_name(0)}", extend="min")
-        panels[1, 0].set_axis_off()
-        meaning = f"A false trough is where the leading\nexponent is short by over {threshold:g}."
-        caption = f"{self._title()}\n{view.note}\n{meaning}"
-        panels[1, 0].text(0.5, 0.5, caption, ha="center", va="center", parse_math=False, in_layout=False)
+        for panel, (name, shortfall) in zip(below[1:], self.shortfall.items(), strict=True):
+            troughs = draw_field(panel, view, view.take(shortfall), oranges, scales["shortfall"])
+            label_axes(panel, x, y, f"false troughs: {shares[name]:.1%}")
+        if style.colorbar:
+            add_colour_bar(above, field, exponent_name(0), scales["exponent"].extend)
+            add_colour_bar(below, troughs, f"shortfall of {exponent_name(0)}", scales["shortfall"].extend)
+        meaning = f"A false trough is where the leading\nexponent is short by over {scales['shortfall'].low:g}."
+        caption = f"{textwrap.fill(self._plot_title(view.note), _CAPTION_LETTERS)}\n\n{meaning}"
+        below[0].clear()
+        below[0].set_axis_off()
+        below[0].text(0.5, 0.5, caption, ha="center", va="center", parse_math=False, in_layout=False)
 
 
 def side_by_side(
@@ -173,10 +218,22 @@ def side_by_side(
 
 
 def _panels(ax: Any, columns: int) -> np.ndarray:
+    """Two rows of axes, without the colour bars of any earlier drawing."""
     if np.shape(ax) == (2, columns):
-        return np.asarray(ax)
-    if np.shape(ax) != () or ax.get_subplotspec() is None:
+        panels = np.asarray(ax)
+    elif np.shape(ax) != () or ax.get_subplotspec() is None:
         raise InputError(f"ax must be one subplot to divide, or 2 × {columns} of them, not the shape {np.shape(ax)}.")
-    ax.set_axis_off()
-    cells = ax.get_subplotspec().subgridspec(2, columns)
-    return np.array([[ax.figure.add_subplot(cells[row, column]) for column in range(columns)] for row in range(2)])
+    else:
+        for earlier in vars(ax).pop("_otdgen_panels", ()):
+            if earlier in ax.figure.axes:
+                remove_colour_bar(earlier)
+                earlier.remove()
+        remove_colour_bar(ax)
+        ax.clear()
+        ax.set_axis_off()
+        cells = ax.get_subplotspec().subgridspec(2, columns)
+        ax._otdgen_panels = [ax.figure.add_subplot(cell) for cell in cells]
+        panels = np.reshape(ax._otdgen_panels, (2, columns))
+    for first in panels[:, 0]:
+        remove_colour_bar(first)
+    return panels

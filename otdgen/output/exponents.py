@@ -1,15 +1,17 @@
 """What the results that hold exponents share, with their plot."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from otdgen.engine.status import APPROXIMATE, Status
 from otdgen.errors import InputError
-from otdgen.output.plots.fields import draw_field, value_range
-from otdgen.output.plots.figures import Style, exponent_name, label_axes
-from otdgen.output.plots.lines import draw_lines, mark_failures
-from otdgen.output.plots.views import View, choose_view
+from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
+from otdgen.output.plots.figures import exponent_name, label_axes
+from otdgen.output.plots.lines import MOST_LINES, draw_lines, limit_lines, mark_failures
+from otdgen.output.plots.style import Scale, Style, scale_of
+from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.result import Trajectories
 
 
@@ -26,24 +28,39 @@ class Exponents(Trajectories):
         flag = f", {Status(int(self.status)).name}" if self.status else ""
         return f"<{type(self).__name__} {self._title()}; {values}{flag}>"
 
-    def _draw(self, ax: Any, style: Style) -> None:
+    def _still(self) -> Self:
+        return type(self)(still(self._record))
+
+    def _index(self, style: Style) -> int:
         count = self.exponents.shape[-1]
         if not isinstance(style.index, int | np.integer) or not -count <= style.index < count:
             raise InputError(f"index must be from 0 to {count - 1}, not {style.index!r}.")
+        return style.index % count
+
+    def _scales(self, frames: Sequence[Self], style: Style) -> dict[str, Scale]:
         view = choose_view(self._record)
-        title = f"{self._title()} {view.note}".strip()
+        shown = self._index(style) if view.is_field else slice(MOST_LINES if view.labels else None)
+        values = [choose_view(frame._record).take(frame.exponents[..., shown]).ravel() for frame in frames]
+        return {"exponent": scale_of(np.concatenate(values), style.vmin, style.vmax, robust=view.is_field)}
+
+    def _draw(self, ax: Any, style: Style) -> None:
+        view, index = choose_view(self._record), self._index(style)
+        title = self._plot_title(view.note)
         if doubtful := int(np.isin(self.status, APPROXIMATE).sum()):
             title += f"\n{doubtful} of {self.status.size} points are estimates"
-        if len(view.labels) == 2:
-            index = style.index % count
-            values = view.take(self.exponents)[..., index]
-            image = draw_field(ax, view, values, "viridis", value_range(values))
-            ax.figure.colorbar(image, ax=ax, label=exponent_name(index))
+        if view.is_field:
+            scale = (style.fixed or self._scales([self], style))["exponent"]
+            remove_colour_bar(ax)
+            image = draw_field(ax, view, view.take(self.exponents[..., index]), style.colours(), scale)
+            if style.colorbar:
+                add_colour_bar([ax], image, exponent_name(index), scale.extend)
             label_axes(ax, view.labels[0], view.labels[1], title)
-        elif view.labels:
+            return
+        if view.labels:
             self._draw_lines(ax, view, title)
         else:
             self._draw_one_point(ax, view, title)
+        limit_lines(ax, style)
 
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
         draw_lines(ax, view.coordinates[0], view.take(self.exponents))

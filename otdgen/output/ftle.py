@@ -7,7 +7,7 @@ import numpy as np
 from otdgen.errors import InputError
 from otdgen.output.exponents import Exponents
 from otdgen.output.plots.views import View
-from otdgen.output.result import horizon_text
+from otdgen.output.result import times_text
 
 
 class FtleResult(Exponents):
@@ -55,7 +55,7 @@ class FtleResult(Exponents):
     def _title(self) -> str:
         rank = self.settings["rank"]
         method = "full" if rank is None else f"{'refined ' if self.settings['refine'] else ''}r = {rank}"
-        return f"{self.settings['system']}, {method}, {horizon_text(self.settings['T'])}"
+        return f"{self.settings['system']}, {method}, {times_text(self.settings)}"
 
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
         super()._draw_lines(ax, view, title)

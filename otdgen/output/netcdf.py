@@ -30,13 +30,14 @@ def _with_leading_exponent(dataset: Any, record: Record, name: str) -> Any:
     """Over (time, z, y, x): the starting time or else the horizon, and then the grid's axes from last to first."""
     axes, own = record.names(for_file=True)
     label, inner = split_label(name)[0], [own[axis] for axis in record.dimensions[name]]
-    space = [stored for axis, stored in axes.items() if axis != "t0"]
+    starts = [axes["t0"]] if "t0" in record.time_axes() else []
+    space = [stored for stored in axes.values() if stored not in starts]
     if set(space) <= {"x", "y", "z"}:
         space.sort()
-    times = ([axes["t0"]] if "t0" in axes else []) + inner[:-1]
+    times = starts + inner[:-1]
     leading = dataset[own[name]].variable.isel({inner[-1]: 0}).transpose(*times, *reversed(space))
     if times:
-        dataset, leading = _with_time_first(dataset, leading, record, by_length="t0" not in axes)
+        dataset, leading = _with_time_first(dataset, leading, record, by_length=not starts)
     # VTK shows the variable whose name sorts first, and capitals come before small letters.
     title = ("Lyapunov" if record.settings["kind"] == "spectrum" else "FTLE") + (label and f"_{label}")
     leading.attrs = {**leading.attrs, "long_name": "leading exponent" + (label and f", {label}")}

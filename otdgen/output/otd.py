@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.output.plots.figures import Style, label_axes
-from otdgen.output.plots.lines import draw_lines
+from otdgen.output.plots.figures import label_axes
+from otdgen.output.plots.lines import draw_lines, limit_lines
+from otdgen.output.plots.style import Style
 from otdgen.output.result import Trajectories
 
 
@@ -41,4 +42,5 @@ class OtdResult(Trajectories):
 
     def _draw(self, ax: Any, style: Style) -> None:
         draw_lines(ax, self.times, self.growth_rates, "mode ")
+        limit_lines(ax, style)
         label_axes(ax, "t", "growth rate", self._title())

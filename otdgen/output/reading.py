@@ -46,14 +46,16 @@ def _grid_axes(dataset: Any, stored_names: Mapping[str, str], settings: dict[str
         if stored not in dataset.variables:
             raise _Changed(f"it has no values for the axis {stored}")
         values = dataset[stored].values
+        is_start_time = name == "t0" and isinstance(settings["t0"], list)
+        if is_start_time:
+            settings["t0"] = values.tolist()
         if values.ndim:
             axes[name] = values.astype(float) if values.dtype.kind == "f" else values
-        elif name in settings["states"] and settings["start"]:
-            settings["start"][settings["states"].index(name)] = values.item()
-        elif name != "t0" and name not in settings["states"] and values.dtype.kind == "f":
+        elif name in settings["states"]:
+            if settings["start"]:
+                settings["start"][settings["states"].index(name)] = values.item()
+        elif not is_start_time and values.dtype.kind == "f":
             settings["parameters"][name] = values.item()
-        if name == "t0" and isinstance(settings["t0"], list):
-            settings["t0"] = values.tolist()
     return axes
 
 

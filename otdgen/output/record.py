@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +44,23 @@ class Record:
     def parts(self, name: str) -> Iterable[np.ndarray]:
         """An array in pieces that each fit in memory."""
         return self.arrays.parts(name) if hasattr(self.arrays, "parts") else [self.arrays[name]]
+
+    def time_axes(self) -> list[str]:
+        """Which of t0 and T are sequences. An axis over a parameter may have one of these names too."""
+        return [name for name in ("t0", "T") if isinstance(self.settings.get(name), list)]
+
+    def at(self, time_axis: str, position: int) -> "Record":
+        """At one starting time, which is the first axis of the points, or at one horizon, the first after them."""
+        settings = {**self.settings, time_axis: self.settings[time_axis][position]}
+        if time_axis == "t0":
+            axes = {name: values for name, values in self.axes.items() if name != "t0"}
+            return Record(_Selected(self, dict.fromkeys(self.dimensions, position)), self.dimensions, axes, settings)
+        selection = (*[slice(None)] * len(self.axes), position)
+        arrays = _Selected(self, {name: selection for name, inner in self.dimensions.items() if "T" in inner})
+        dimensions = {
+            name: {axis: size for axis, size in inner.items() if axis != "T"} for name, inner in self.dimensions.items()
+        }
+        return Record(arrays, dimensions, self.axes, settings)
 
     def coordinates(self) -> dict[str, np.ndarray]:
         """For the axes that follow those of the points."""
@@ -111,6 +128,22 @@ class Record:
                 described[stored]["flag_values"] = [status.value for status in Status]
                 described[stored]["flag_meanings"] = " ".join(status.name for status in Status)
         return described
+
+
+class _Selected(Mapping[str, np.ndarray]):
+    """Parts of a record's arrays, taken when they are asked for, so that a store is not read whole."""
+
+    def __init__(self, record: Record, selections: Mapping[str, Any]) -> None:
+        self._arrays, self._selections = record.arrays, selections
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return np.asarray(self._arrays[name][self._selections.get(name, ...)])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
 
 
 def split_label(name: str) -> tuple[str, str]:

@@ -1,18 +1,20 @@
 """What all results share, and what later stages may ask of one beyond its public members."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from otdgen.engine.status import APPROXIMATE, Status
 from otdgen.errors import InputError
 from otdgen.output import files
-from otdgen.output.plots import figures
-from otdgen.output.plots.figures import Style
+from otdgen.output.plots import figures, movies
+from otdgen.output.plots.style import Scale, Style
 from otdgen.output.record import Record, to_dataset
 
 
@@ -49,30 +51,80 @@ class Result:
         return to_dataset(self._record)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .nc, .zarr, .npz or .csv. A failed write leaves any earlier file whole."""
-        files.save(self._record, path)
+        """Write .nc, .zarr, .npz or .csv, or a movie as `plot` does. A failed write leaves any earlier file whole."""
+        if movies.is_movie(path):
+            self.plot(path)
+        else:
+            files.save(self._record, path)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, *, ax: Any = None, index: int = 0) -> Any:
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: Any = None,
+        index: int = 0,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        colorbar: bool = True,
+        over: str | None = None,
+        fps: float = 10,
+    ) -> Any:
         """Draw what fits the result, save it if there is a path, and return the matplotlib Figure.
 
-        A field shows exponents[..., index].
+        path: a picture, or a .gif or .mp4 with a frame for each t0 or T, at `fps` frames a second.
+        index: a field shows exponents[..., index].
+        cmap, colorbar: the colour map of a field, and whether to add its bar.
+        vmin, vmax: the ends of the colour scale, or of the vertical axis of lines. Without them, a field's scale
+            leaves out a few outliers.
+        over: "t0" or "T", for a movie of a result that has both.
         """
-        target = None if path is None else figures.picture_path(path)
+        style = Style(index, cmap, vmin, vmax, colorbar, over, fps)
+        target, over = movies.plot_path(path, style, self.settings)
         if 0 in self._record.shape:
             raise InputError("There is nothing to plot: the result has no points.")
-        if ax is None:
-            ax = self._new_axes()
-        self._draw(ax, Style(index))
-        figure = np.ravel(ax)[0].figure
-        if target is not None:
-            figures.save_picture(figure, target)
+        if over is None:
+            frames = [self._still()]
+        else:
+            frames = [type(self)(self._record.at(over, place))._still() for place in range(len(self.settings[over]))]
+        with ExitStack() as stack:
+            if ax is None:
+                figure = stack.enter_context(figures.new_figure(frames[0]._figure_size(), to_show=target is None))
+                ax = frames[0]._new_axes(figure)
+            figure = frames[0]._figure_of(ax)
+            if target is not None and over is not None:
+                _save_movie(frames, ax, figure, style, target)
+            else:
+                frames[0]._draw(ax, style)
+                if target is not None:
+                    figures.save_picture(figure.get_figure(root=True), target)
         return figure
 
-    def _new_axes(self) -> Any:
-        return figures.new_figure(6.4, 4.8).subplots()
+    def _still(self) -> Self:
+        """What one picture shows of it."""
+        return self
+
+    def _figure_size(self) -> tuple[float, float]:
+        return 6.4, 4.8
+
+    def _new_axes(self, figure: Any) -> Any:
+        return figure.subplots()
+
+    def _figure_of(self, ax: Any) -> Any:
+        if not hasattr(ax, "pcolormesh"):
+            raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+        return ax.figure
 
     def _draw(self, ax: Any, style: Style) -> None:
         raise NotImplementedError
+
+    def _scales(self, frames: Sequence[Self], style: Style) -> dict[str, Scale]:
+        """For each quantity that it draws, the scale that holds all these frames."""
+        return {}
+
+    def _plot_title(self, note: str = "") -> str:
+        """With t0 even where it is 0, which a title in text leaves out."""
+        return f"{self._title()}{', t0 = 0' * (self.settings['t0'] == 0)} {note}".strip()
 
     def _title(self) -> str:
         return str(self.settings["system"])
@@ -98,6 +150,22 @@ class Trajectories(Result):
         return self._record.arrays["state"]
 
 
+def _save_movie(frames: Sequence[Result], ax: Any, figure: Any, style: Style, path: Path) -> None:
+    style = replace(style, fixed=frames[0]._scales(frames, style))
+    panels = np.ravel(ax)
+    # What the user drew there beforehand stays in every frame.
+    backdrop = {artist for panel in panels for artist in panel.get_children()}
+
+    def draw_frame(place: int) -> None:
+        for panel in panels:
+            for artist in {*panel.lines, *panel.collections, *panel.texts} - backdrop:
+                artist.remove()
+            panel.set_prop_cycle(None)
+        frames[place]._draw(ax, style)
+
+    movies.save_movie(figure.get_figure(root=True), path, style, len(frames), draw_frame)
+
+
 def record_of(result: Result) -> Record:
     return result._record
 
@@ -107,8 +175,16 @@ def heading(result: Result) -> str:
     return f"{result._title()}; {result._extent()}" if result.axes else result._title()
 
 
-def horizon_text(T: Any) -> str:
-    return f"T = {T[0]:g} … {T[-1]:g}" if isinstance(T, list) else f"T = {T:g}"
+def times_text(settings: Mapping[str, Any]) -> str:
+    """The horizon, and the starting time unless it is 0."""
+    return ", ".join(f"{name} = {_span_text(settings[name])}" for name in ("T", "t0") if settings[name] != 0)
+
+
+def _span_text(times: Any) -> str:
+    if isinstance(times, list):
+        return " … ".join(map(_span_text, times[:: max(len(times) - 1, 1)]))
+    # Six digits would not tell the frames of a late start apart.
+    return f"{times:.6g}" if abs(times) < 1e4 else f"{times:.12g}"
 
 
 def failed(status: np.ndarray) -> np.ndarray:

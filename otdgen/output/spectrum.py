@@ -6,7 +6,7 @@ import numpy as np
 
 from otdgen.output.exponents import Exponents
 from otdgen.output.plots.views import View
-from otdgen.output.result import horizon_text
+from otdgen.output.result import times_text
 
 
 class SpectrumResult(Exponents):
@@ -23,9 +23,9 @@ class SpectrumResult(Exponents):
         return self._record.arrays["dimension"]
 
     def _title(self) -> str:
-        return f"{self.settings['system']}, {horizon_text(self.settings['T'])}"
+        return f"{self.settings['system']}, {times_text(self.settings)}"
 
     def _draw_one_point(self, ax: Any, view: View, title: str) -> None:
         if np.isfinite(self.dimension).all():
-            title += f", Kaplan–Yorke dimension {self.dimension.item():.3f}"
+            title += f"\nKaplan–Yorke dimension {self.dimension.item():.3f}"
         super()._draw_one_point(ax, view, title)

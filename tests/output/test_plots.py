@@ -1,12 +1,18 @@
 """Each result gets the plot that fits it."""
 
+import io
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
+from matplotlib import rc_context
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from support import run_python
 
 import otdgen
 
@@ -77,3 +83,106 @@ def test_what_cannot_be_plotted_is_refused():
     for plot in (lambda: result.plot("a.doc"), lambda: result.plot(index=3), otdgen.ftle("abc_flow", [], 1).plot):
         with pytest.raises(otdgen.InputError):
             plot()
+
+
+def field(**more):
+    return otdgen.ftle("abc_flow", {"z1": AXIS, "z2": AXIS}, **{"T": 2} | more)
+
+
+def test_the_usual_options_set_the_colours():
+    figure = field(t0=1.5).plot(cmap="magma", vmin=0.4, vmax=0.6)
+    image = figure.axes[0].collections[0]
+    assert (image.cmap.name, image.get_clim(), image.colorbar.extend) == ("magma", (0.4, 0.6), "both")
+    assert figure.axes[0].get_title() == "abc_flow, full, T = 2, t0 = 1.5"
+    assert len(field().plot(colorbar=False).axes) == 1
+    low, high = field().plot(vmin=9).axes[0].collections[0].get_clim()
+    assert low == 9 < high
+    assert otdgen.ftle("abc_flow", {}, AXIS[1:]).plot(vmin=-3, vmax=4).axes[0].get_ylim() == (-3, 4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"cmap": "virdis"}, {"vmin": 2, "vmax": 1}, {"vmin": np.nan}, {"colorbar": "no"}, {"over": "T"}, {"ax": 1},
+     {"path": "a.gif"}],
+    ids=str,
+)  # fmt: skip
+def test_a_bad_option_is_refused(options):
+    with pytest.raises(otdgen.InputError):
+        field().plot(**options)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_few_outliers_do_not_set_the_scale(unit):
+    result = field()
+    result.exponents[...] *= unit
+    leading = result.exponents[..., 0]
+    assert result.plot().axes[0].collections[0].get_clim() == (leading.min(), leading.max())
+    leading[3, 3] = 500 * unit
+    image = result.plot().axes[0].collections[0]
+    assert image.get_clim()[1] == np.sort(leading.ravel())[-2] and image.colorbar.extend == "max"
+
+
+def test_a_mesh_of_points_is_a_field(rng):
+    radius, angle = np.meshgrid(AXIS[:4], np.linspace(0, 6, 12), indexing="ij")
+    disc = otdgen.ftle("abc_flow", np.stack([0 * angle, radius * np.cos(angle), radius * np.sin(angle)], -1), [1, 2])
+    ax = disc.plot().axes[0]
+    assert labels(ax) == ("z2", "z3") and isinstance(ax.collections[0], QuadMesh)
+    assert_array_equal(ax.collections[0].get_array(), disc.exponents[..., -1, 0])
+    shuffled = rng.permutation([[x, y, 0] for x in AXIS for y in AXIS])
+    image = otdgen.ftle("abc_flow", shuffled, 2).plot().axes[0].collections[0]
+    assert_array_equal(image.get_array(), field().exponents[..., 0].T)
+    cloud = otdgen.ftle("abc_flow", rng.random((5, 5, 3)) * [1, 1, 0], 2)
+    assert not isinstance(cloud.plot().axes[0].collections[0], QuadMesh)
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_drawing_again_changes_nothing(layout):
+    def picture(figure):
+        figure.savefig(io.BytesIO(), dpi=20)
+        return np.array([(*ax.get_position().bounds, len(ax.collections), len(ax.texts)) for ax in figure.axes])
+
+    comparison = otdgen.compare("abc_flow", {"z1": AXIS, "z2": AXIS}, 8, 1)
+    for result, shape in ((field(), ()), (comparison, ()), (comparison, (2, 2))):
+        ax = Figure(figsize=(9, 6), layout=layout).subplots(*shape)
+        first = picture(result.plot(ax=ax))
+        result.plot(ax=ax)
+        np.ravel(ax)[0].clear()
+        assert_allclose(picture(result.plot(ax=ax)), first, atol=0.02)
+
+
+def test_only_a_figure_that_is_to_be_shown_stays_open():
+    script = """
+import matplotlib.pyplot as plt, otdgen
+result = otdgen.ftle("abc_flow", {}, 1)
+result.plot("a.png")
+try:
+    result.plot(index=9)
+except otdgen.InputError:
+    print(plt.get_fignums(), result.plot() is plt.gcf())
+"""
+    assert run_python(script, MPLBACKEND="agg") == "[] True\n"
+
+
+def test_a_history_is_a_movie_on_one_scale():
+    history = field(T=[1, 2, 8])
+    figure = history.plot("a.gif", fps=5)
+    with Image.open("a.gif") as movie:
+        assert (movie.n_frames, movie.info["duration"]) == (3, 200)
+    (image,) = figure.axes[0].collections
+    assert len(figure.axes) == 2 and "T = 8" in figure.axes[0].get_title()
+    assert_array_equal(image.get_array(), history.exponents[..., -1, 0].T)
+    assert image.get_clim()[1] > history.exponents[..., -1, 0].max()
+    for result in (otdgen.ftle("abc_flow", {"A": AXIS}, [1, 2]), otdgen.compare("abc_flow", history.axes, [1, 2], 1)):
+        result.save("b.gif")
+        with Image.open("b.gif") as movie:
+            assert movie.n_frames == 2
+
+
+def test_mp4_needs_ffmpeg():
+    history = field(T=[1, 2])
+    with rc_context({"animation.ffmpeg_path": "no-such-program"}), pytest.raises(otdgen.InputError, match=r"\.gif"):
+        history.plot("a.mp4")
+    if shutil.which("ffmpeg") is None:
+        pytest.skip("there is no ffmpeg")
+    history.plot("a.mp4")
+    assert Path("a.mp4").read_bytes()[4:8] == b"ftyp"

@@ -1,37 +1,80 @@
-"""Values over two axes, in colour."""
+"""Values over two axes, in colour. Every field of every result is drawn by `draw_field`."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from otdgen.output.plots.figures import FAILED_COLOUR
+from otdgen.output.plots.style import Scale
 from otdgen.output.plots.views import View
 
+# Marks the artists that a later drawing on the same axes must know again.
+_OURS = "otdgen-field"
 
-def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, limits: tuple[float, float]) -> Any:
-    """Returns what a colour bar needs. Failed points have a colour of their own."""
-    import matplotlib
+
+def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Scale) -> Any:
+    """Returns what a colour bar needs. Failed points have a colour of their own, unless `colours` has one for them."""
     from matplotlib.patches import Patch
 
+    if not colours.get_bad()[3]:
+        colours = colours.with_extremes(bad=FAILED_COLOUR)
     x, y = view.coordinates
-    style = {
-        "cmap": matplotlib.colormaps.get_cmap(colours).with_extremes(bad=FAILED_COLOUR),
-        "vmin": limits[0],
-        "vmax": limits[1],
-    }
+    style = {"cmap": colours, "vmin": scale.low, "vmax": scale.high, "rasterized": True, "gid": _OURS}
     if view.scattered:
         size = np.clip(30_000 / len(x), 1, 40)
-        image = ax.scatter(x, y, c=values, s=size, linewidths=0, plotnonfinite=True, rasterized=True, **style)
+        image = ax.scatter(x, y, c=values, s=size, linewidths=0, plotnonfinite=True, **style)
+    elif x.ndim == 2:
+        image = ax.pcolormesh(_corners(x), _corners(y), values, shading="flat", **style)
     else:
         columns, rows = np.isfinite(x), np.isfinite(y)
-        image = ax.pcolormesh(
-            x[columns], y[rows], values[columns][:, rows].T, shading="nearest", rasterized=True, **style
-        )
+        image = ax.pcolormesh(x[columns], y[rows], values[columns][:, rows].T, shading="nearest", **style)
+    _settle_earlier_fields(ax, image)
     if missing := int(np.isnan(values).sum()):
-        ax.legend(handles=[Patch(color=FAILED_COLOUR, label=f"{missing} failed")], loc="upper right", fontsize="small")
+        key = Patch(color=colours.get_bad(), label=f"{missing} failed")
+        ax.legend(handles=[key], loc="upper right", fontsize="small").set_gid(_OURS)
     return image
 
 
-def value_range(*fields: np.ndarray) -> tuple[float, float]:
-    finite = np.concatenate([field[np.isfinite(field)] for field in fields])
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+def _corners(centres: np.ndarray) -> np.ndarray:
+    """Of the cells around the points of a mesh. matplotlib's own guess warns of any mesh that curves back."""
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+
+
+def _settle_earlier_fields(ax: Any, image: Any) -> None:
+    """One that is now covered goes. Any other takes the new scale, so that one colour bar holds for all."""
+    for earlier in [other for other in ax.collections if other.get_gid() == _OURS and other is not image]:
+        if np.array_equal(earlier.get_datalim(ax.transData), image.get_datalim(ax.transData)):
+            earlier.remove()
+        else:
+            earlier.set(norm=image.norm, cmap=image.cmap)
+    if ax.get_legend() is not None and ax.get_legend().get_gid() == _OURS:
+        ax.get_legend().remove()
+
+
+@dataclass(frozen=True)
+class _Bar:
+    """A colour bar, and where its axes were before they made room for it."""
+
+    bar: Any
+    places: list[tuple[Any, Any, Any]]  # each axes, with its cell if it has one, and its position
+
+
+def add_colour_bar(axes: Sequence[Any], image: Any, label: str, extend: str) -> None:
+    places = [(ax, ax.get_subplotspec(), ax.get_position(original=True)) for ax in axes]
+    bar = axes[0].figure.colorbar(image, ax=list(axes) if len(axes) > 1 else axes[0], label=label, extend=extend)
+    axes[0]._otdgen_bar = _Bar(bar, places)
+
+
+def remove_colour_bar(ax: Any) -> None:
+    """The one that an earlier drawing added beside these axes, even if they were cleared since."""
+    earlier = vars(ax).pop("_otdgen_bar", None)
+    if earlier is None or earlier.bar.ax not in ax.figure.axes:
+        return
+    # matplotlib finds the bar's parent through the image, which forgets it when the axes are cleared.
+    earlier.bar.mappable.axes = earlier.bar.mappable.axes or ax
+    earlier.bar.remove()
+    for parent, cell, position in earlier.places:
+        parent.set_position(position) if cell is None else parent.set_subplotspec(cell)

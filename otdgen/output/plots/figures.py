@@ -1,36 +1,41 @@
 """Making a figure, labelling it and saving it."""
 
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from otdgen.output import paths
+from otdgen.progress import in_notebook
 
+PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+DOTS_PER_INCH = 130
 FAILED_COLOUR = "#ff00c8"
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
-@dataclass(frozen=True)
-class Style:
-    """The options of `plot` that say what to show, and how."""
-
-    index: int = 0
-
-
-def picture_path(path: Any) -> Path:
-    return paths.writable_path(path, (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"))
-
-
-def new_figure(width: float, height: float) -> Any:
-    """Through pyplot only where it is already in use, so that notebooks and plt.show() work."""
-    if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
-        from matplotlib import pyplot
-
-        return pyplot.figure(figsize=(width, height), layout="constrained")
+@contextmanager
+def new_figure(size: tuple[float, float], to_show: bool) -> Iterator[Any]:
+    """pyplot keeps a figure open until it is shown, so it gets only one that is to be, and only if it is in use."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="constrained")
+    kind = Figure
+    if in_notebook():
+        from otdgen.output.plots.notebook import NotebookFigure
+
+        kind = NotebookFigure
+    if not (to_show and ("matplotlib.pyplot" in sys.modules or in_notebook())):
+        yield kind(figsize=size, layout="constrained")
+        return
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=kind)
+    try:
+        yield figure
+    except BaseException:
+        pyplot.close(figure)
+        raise
 
 
 def exponent_name(index: int) -> str:
@@ -46,4 +51,4 @@ def label_axes(ax: Any, x: str, y: str, title: str = "") -> None:
 
 def save_picture(figure: Any, path: Path) -> None:
     with paths.replacing(path) as private:
-        figure.savefig(private, dpi=130)
+        figure.savefig(private, dpi=DOTS_PER_INCH)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from otdgen.output.plots.figures import FAILED_COLOUR, exponent_name
+from otdgen.output.plots.style import Style, scale_of
 
 MOST_LINES = 6
 
@@ -29,3 +30,13 @@ def mark_failures(ax: Any, x: np.ndarray, values: np.ndarray) -> None:
             transform=ax.get_xaxis_transform(),
             label=f"{missing} failed",
         )
+
+
+def limit_lines(ax: Any, style: Style) -> None:
+    """Lines are shown whole, unless the user gave limits or a movie holds them still."""
+    if scale := style.fixed.get("exponent"):
+        margin = (scale.high - scale.low) / 20
+        ax.set_ylim(scale.low - margin, scale.high + margin)
+    if style.vmin is not None or style.vmax is not None:
+        scale = scale_of(ax.get_ylim(), style.vmin, style.vmax)
+        ax.set_ylim(scale.low, scale.high)

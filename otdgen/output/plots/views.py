@@ -1,5 +1,7 @@
 """Reduces a record of any shape to at most two axes."""
 
+import itertools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,17 +9,32 @@ import numpy as np
 
 from otdgen.output.record import Record
 
+_MOST_VARYING_STATES = 3
+
 
 @dataclass(frozen=True)
 class View:
     labels: list[str]
+    # One value for each row and column; or one for each point, as a list if `scattered` and else as a mesh.
     coordinates: list[np.ndarray]
     selection: tuple[Any, ...]  # into the axes of the points and the horizons
-    scattered: bool = False  # the coordinates are one per point, not one per row and column
+    scattered: bool = False
     note: str = ""
+
+    @property
+    def is_field(self) -> bool:
+        return len(self.labels) == 2
 
     def take(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values)[self.selection]
+
+
+def still(record: Record) -> Record:
+    """For a picture. Where the points alone fill it, it shows the first starting time and the last horizon."""
+    instant = record
+    for name in record.time_axes():
+        instant = instant.at(name, 0 if name == "t0" else -1)
+    return instant if choose_view(instant).is_field else record
 
 
 def choose_view(record: Record) -> View:
@@ -25,19 +42,57 @@ def choose_view(record: Record) -> View:
 
 
 def _over_states(record: Record) -> View | None:
-    """For points given one by one that vary in few states. Histories of a list of points go by their number."""
-    points, shape, horizons = record.arrays.get("points"), record.shape, np.array(record.settings["T"])
-    if points is None or (horizons.ndim and len(shape) <= 1):
+    """For points given one by one that vary in few states. Over several times they go by their number."""
+    points = record.arrays.get("points")
+    if points is None or record.time_axes():
         return None
     rows = points.reshape(-1, points.shape[-1])
     varying = np.flatnonzero(np.fmax.reduce(rows) > np.fmin.reduce(rows))
-    if not 1 <= len(varying) <= 3:
+    if not 1 <= len(varying) <= _MOST_VARYING_STATES:
         return None
-    names, shown = record.state_names(), varying[:2]
-    order = np.argsort(rows[:, shown[0]], kind="stable")
-    last, note = ((-1,), f"at T = {horizons[-1]:g}") if horizons.ndim else ((), "")
-    selection = (*np.unravel_index(order, shape), *last)
-    return View([names[state] for state in shown], [rows[order, state] for state in shown], selection, True, note)
+    names = [record.state_names()[state] for state in varying]
+    columns, numbers = rows[:, varying].T, np.arange(len(rows)).reshape(record.shape).squeeze()
+
+    def view(shown: Any, coordinates: list[np.ndarray], chosen: np.ndarray, **more: Any) -> View:
+        return View([names[place] for place in shown], coordinates, np.unravel_index(chosen, record.shape), **more)
+
+    if len(varying) > 1 and (grid := _as_grid(columns)) is not None:
+        values, chosen = grid
+        if len(values) == 2:
+            return view((0, 1), values, chosen)
+        middle = len(values[2]) // 2
+        return view((0, 1), values[:2], chosen[..., middle], note=f"at {names[2]} = {values[2][middle]:g}")
+    if len(varying) > 1 and numbers.ndim > 1:
+        sheet = numbers[(slice(None), slice(None), *(size // 2 for size in numbers.shape[2:]))]
+        for pair in itertools.combinations(range(len(varying)), 2):
+            mesh = [columns[place][sheet] for place in pair]
+            if _is_unfolded(*mesh):
+                return view(pair, mesh, sheet, note="in the middle layer" * (numbers.ndim > 2))
+        if len(varying) > 2:
+            return None
+    order, shown = np.argsort(columns[0], kind="stable"), range(min(len(varying), 2))
+    return view(shown, [columns[place][order] for place in shown], order, scattered=True)
+
+
+def _as_grid(columns: np.ndarray) -> tuple[list[np.ndarray], np.ndarray] | None:
+    """If the points are every combination of some values, in any order: those values, and each point's number."""
+    values, places = zip(*(np.unique(column, return_inverse=True) for column in columns), strict=True)
+    shape = tuple(map(len, values))
+    if math.prod(shape) != columns.shape[1] or not np.isfinite(columns).all():
+        return None
+    numbers = np.full(shape, -1)
+    numbers[places] = np.arange(columns.shape[1])
+    return (list(values), numbers) if numbers.min() >= 0 else None
+
+
+def _is_unfolded(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether all cells of a mesh face the same way, by the cross products of their diagonals."""
+    if not np.isfinite([x, y]).all():
+        return False
+    rising = [values[1:, 1:] - values[:-1, :-1] for values in (x, y)]
+    falling = [values[1:, :-1] - values[:-1, 1:] for values in (x, y)]
+    areas = rising[0] * falling[1] - rising[1] * falling[0]
+    return bool((areas > 0).all() or (areas < 0).all())
 
 
 def _over_axes(record: Record) -> View:
