@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from otdgen.api.integration import LONG_RUN
-from otdgen.cli import projects, runs
+from otdgen.cli import pictures, projects, runs
 from otdgen.errors import InputError, suggest
 from otdgen.execution.options import Integrator
 from otdgen.package import VERSION
@@ -35,9 +35,9 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
         steps.add_argument(f"--{option.name.replace('_', '-')}", help=option.metadata["help"] + default)
     output = command.add_argument_group("output and resources")
     output.add_argument("-o", "--output", metavar="FILE", help="write .nc, .npz, .csv, or a .zarr store")
-    output.add_argument("--plot", metavar="FILE", help="draw .png, .pdf or .svg")
     output.add_argument("--threads", help="how many (all cores)")
     output.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask scheduler")
+    pictures.add_flags(command)
 
 
 def _add_ftle_options(command: argparse.ArgumentParser) -> None:

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 import otdgen
-from otdgen.cli import numbers
+from otdgen.cli import numbers, pictures
 from otdgen.cli.report import report
 from otdgen.errors import InputError
 from otdgen.execution.options import Integrator
-from otdgen.output import paths
+from otdgen.output import files, paths
+from otdgen.output.plots.movies import is_movie
 from otdgen.runtime.interface import Model, model_of
 
 _SECTION_POINTS = 251
@@ -73,15 +74,14 @@ def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> i
     T = numbers.values(options.T)
     keywords |= _keywords(options)
     output = None if options.output is None else paths.writable_path(options.output)
-    if options.plot is not None:
-        from otdgen.output.plots.figures import picture_path
-
-        picture_path(options.plot)
+    style = pictures.plot_keywords(options, {"T": T, "t0": keywords.get("t0", 0)})
     streams = output is not None and output.suffix.lower() == ".zarr" and function is not otdgen.compare
     if streams:
         keywords["store"] = output
+    elif output is not None:
+        files.saving_path(output)
     module = otdgen.build(options.system)
-    section = function is not otdgen.spectrum and np.ndim(T) == 0
+    section = function is not otdgen.spectrum and (np.ndim(T) == 0 or is_movie(options.plot))
     points = _points(options, model_of(module), keywords["parameters"], section)
     with contextlib.ExitStack() as stack:
         if options.scheduler is not None:
@@ -95,7 +95,7 @@ def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> i
     if output is not None and not streams:
         result.save(output)
     if options.plot is not None:
-        result.plot(options.plot)
+        result.plot(options.plot, **style)
     text, any_good = report(result, seconds)
     print(text, *(f"Wrote {path}" for path in (options.output, options.plot) if path is not None), sep="\n")
     return 0 if any_good else 1

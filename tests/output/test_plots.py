@@ -15,6 +15,7 @@ from PIL import Image
 from support import run_python
 
 import otdgen
+from otdgen.cli import main
 
 AXIS = np.linspace(0, 6, 7)
 
@@ -186,3 +187,13 @@ def test_mp4_needs_ffmpeg():
         pytest.skip("there is no ffmpeg")
     history.plot("a.mp4")
     assert Path("a.mp4").read_bytes()[4:8] == b"ftyp"
+
+
+def test_the_flags_reach_the_plot_and_are_checked_before_the_run(capsys):
+    command = "ftle abc_flow -T 2 --grid z1=0:6:7 --grid z2=0:6:7"
+    assert main(f"{command} --plot a.png --cmap gray --vmin -1 --vmax pi --no-colorbar --index 1".split()) == 0
+    field().plot("b.png", cmap="gray", vmin=-1, vmax=np.pi, colorbar=False, index=1)
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+    for flags, cause in {"--plot a.gif": "sequence", "--plot a.png --cmap grai": "gray", "--vmin 0": "--plot"}.items():
+        assert main(f"{command} -o a.nc {flags}".split()) == 2
+        assert cause in capsys.readouterr().err and not Path("a.nc").exists()
