@@ -24,7 +24,7 @@ def add_flags(command: argparse.ArgumentParser) -> None:
 def plot_keywords(options: argparse.Namespace, times: dict[str, Any]) -> dict[str, Any]:
     """For `plot`, checked before the run. `times` are its T and t0."""
     given = {name: value for name, value in vars(options).items() if value is not None}
-    keywords = {name: given[name] for name in ("index", "cmap", "colorbar", "over") if name in given}
+    keywords: dict[str, Any] = {name: given[name] for name in ("index", "cmap", "colorbar", "over") if name in given}
     keywords |= {name: numbers.number(given[name]) for name in ("vmin", "vmax", "fps") if name in given}
     if options.plot is not None:
         plot_path(options.plot, Style(**keywords), times)
