@@ -59,6 +59,7 @@ cdef class Call(Arena):
         problem.t0 = self.take(1)
         problem.t0[0] = splat(run.t0)
         problem.direction = run.direction
+        problem.shortest = INFINITY
         problem.watch = &self.watch
         problem.instant = self.take(kernel.time_slots)
         problem.L = self.take(problem.shape.entries)

@@ -224,6 +224,7 @@ def integrate(run, batch, columns, horizons, outcome):
     take_reports(&course.reports, call, outcome)
     course.horizons = <const double*> address(horizons)
     course.last_horizon = course.horizons[course.reports.horizons - 1]
+    call.problem.shortest = 1e-13 * course.last_horizon
     course.max_step = run.max_step
     course.max_steps = run.max_steps
     course.first_steps = <double*> call.take(call.points.count // LANES + 1)

@@ -9,7 +9,12 @@ cdef extern from "math.h" nogil:
 cdef extern from *:
     """
     #define otd_is_set(flag) (*(volatile const int64_t *)(flag) != 0)
+    /* What a landmark may do in one step: move by this much wherever it is, and leave zero by this factor. A step
+       that leaves faster may have met zero before its second stage. */
+    #define FREE_MOVE 1.5
+    #define LEAVING 30.0
     """
+    const double FREE_MOVE, LEAVING
     bint is_set "otd_is_set"(const int64_t*) nogil
 
 cdef enum:
@@ -38,6 +43,7 @@ ctypedef struct Problem:
     Py_ssize_t size  # vectors in a y
     double rtol, atol, direction
     vec* t0  # the starting time of each lane
+    double shortest  # a step no longer than this may pass over anything
     Watch* watch
     vec* instant  # these two hold what evaluate() last worked with
     vec* L
@@ -107,3 +113,54 @@ cdef inline vec squared_rate(const Problem* problem, const vec* y, const vec* dy
     for i in range(1, 1 + columns):
         rate = maximum(rate, at_most(dot(dy + i * rows, dy + i * rows, rows, problem.along), splat(1e300)))
     return rate
+
+
+cdef inline mask misses_root(const vec* value, Py_ssize_t stride, int stages, bint along, mask* crossed) noexcept nogil:
+    """Where a landmark that has no scale of its own may have been to zero and back between two stages."""
+    cdef vec sign = copysign(splat(1), value[0]), start = absolute(value[0]), end = sign * value[(stages - 1) * stride]
+    cdef vec low = start, high = start
+    cdef mask clear
+    cdef int stage
+    for stage in range(1, stages):
+        low = at_most(low, sign * value[stage * stride])
+        high = at_least(high, sign * value[stage * stride])
+    crossed[0] = less(splat(0), start) & less(end, splat(0))
+    clear = less(splat(0), low) & finite(high)
+    if along:
+        # Of many sites, one is always close to a crossing. So only one that has turned back counts.
+        return clear & less(low, 0.5 * high) & less(low, 0.9 * at_most(start, end))
+    return clear & (less(low, 0.5 * start) | less(LEAVING * start, high))
+
+
+cdef inline mask misses_level(const vec* value, Py_ssize_t stride, int stages, bint is_phase) noexcept nogil:
+    cdef vec sign = copysign(splat(1), value[0]), start = absolute(value[0]), low = start, high = start
+    cdef int stage
+    for stage in range(1, stages):
+        low = at_most(low, sign * value[stage * stride])
+        high = at_least(high, sign * value[stage * stride])
+    if is_phase:
+        return less(splat(FREE_MOVE), high - low) & finite(high)
+    return (less(low, 0.5 * start - FREE_MOVE) | less(LEAVING * (start + FREE_MOVE), high)) & finite(start)
+
+
+cdef inline vec oversteps(const Problem* problem, const vec* L, Py_ssize_t stride, int stages, vec h) noexcept nogil:
+    """A large error where a step may have passed over something local, and else zero.
+
+    L holds what `flow` left at each stage, from the start of the step to its end, `stride` vectors apart.
+    """
+    cdef const vec* value = L + problem.shape.entries
+    cdef mask missed = ~every_lane(), crossed = missed, crossed_before = missed
+    cdef int kind
+    for _ in range(problem.shape.landmarks):
+        value -= 2
+        kind = <int> get(value + 1, 0)
+        if kind == LEVEL or kind == PHASE:
+            missed |= misses_level(value, stride, stages, kind == PHASE)
+            continue
+        missed |= misses_root(value, stride, stages, problem.along, &crossed)
+        if kind == SWITCH:
+            crossed_before = crossed
+        elif kind == FURTHER_SWITCH:
+            missed |= crossed & crossed_before
+            crossed_before |= crossed
+    return total(keep(missed & less(splat(problem.shortest), absolute(h)), splat(1e8)), problem.along)

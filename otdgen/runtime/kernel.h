@@ -18,9 +18,9 @@ typedef struct {
 } Array;
 
 /* The sizes of one run: n states in columns of `rows` vectors, and `entries` vectors for the Jacobian. A product is
-   fastest when it is given at least `together` columns at once. */
+   fastest when it is given at least `together` columns at once. The last entries are the `landmarks`, two each. */
 typedef struct {
-    int64_t n, rows, entries, together;
+    int64_t n, rows, entries, landmarks, together;
     const Array *arrays;
     Loop loops[];
 } Shape;
@@ -29,6 +29,31 @@ typedef struct {
    the end of dy as scratch. The Jacobian's varying entries are left in L. */
 typedef void (*RightHandSide)(const Shape *, const vec *p, const vec *t, const vec *y, vec *dy, vec *L, ptrdiff_t rank);
 typedef void (*Product)(const Shape *, const vec *p, const vec *L, const vec *V, vec *out, ptrdiff_t rank);
+
+/* What may happen to a landmark in one step: generate/landmarks.py says what they are for. */
+enum {
+    LEVEL,         /* it may come half way to zero, and a little further */
+    PHASE,         /* it may move by a little */
+    ROOT,          /* it may come half way to zero, or cross it */
+    SWITCH,        /* the same, and it is the first switch of its site */
+    FURTHER_SWITCH /* the same, but no two switches of a site may be crossed at once */
+};
+
+OTD_INLINE vec *otd_mark(vec *marks, int kind, vec value) {
+    marks[-1] = otd_splat(kind);
+    marks[-2] = value;
+    return marks - 2;
+}
+
+/* One step of the state and its columns, by the pair that the module was compiled with. t and L hold all the stages. */
+typedef struct {
+    vec h;
+    const Shape *shape;
+    const vec *p, *t, *y;
+    vec *new, *last_stage, *L;
+    ptrdiff_t columns;
+    double rtol, atol;
+} SmallStep;
 
 /* p has `slots` vectors: the parameters, what prepare() derives from them, and last an (offset, period) pair for
    each of the `switches` families of switching times. An instant t has `time_slots`: the time, and what clock()
@@ -39,6 +64,7 @@ typedef struct {
     void (*clock)(const vec *p, vec *t, ptrdiff_t instants);
     RightHandSide variational, otd, reduced;
     Product jvp, vjp;
+    vec (*step)(const SmallStep *); /* if there is one; it returns the squared error in units of the tolerance */
 } Kernel;
 
 #endif

@@ -91,7 +91,7 @@ cdef extern from "kernel.h" nogil:
         int64_t size[4]
 
     ctypedef struct Shape:
-        int64_t n, rows, entries, together
+        int64_t n, rows, entries, landmarks, together
         const Array* arrays
         Loop* loops
 
@@ -99,12 +99,28 @@ cdef extern from "kernel.h" nogil:
                                    Py_ssize_t) noexcept nogil
     ctypedef void (*Product)(const Shape*, const vec*, const vec*, const vec*, vec*, Py_ssize_t) noexcept nogil
 
+    enum: LEVEL, PHASE, ROOT, SWITCH, FURTHER_SWITCH
+    vec* mark "otd_mark"(vec*, int, vec)
+
+    ctypedef struct SmallStep:
+        vec h
+        const Shape* shape
+        const vec* p
+        const vec* t
+        const vec* y
+        vec* new
+        vec* last_stage
+        vec* L
+        Py_ssize_t columns
+        double rtol, atol
+
     ctypedef struct Kernel:
         int64_t along, kinks, parameters, slots, switches, time_slots
         void (*prepare)(vec*) noexcept nogil
         void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced
         Product jvp, vjp
+        vec (*step)(const SmallStep*) noexcept nogil
 
 cdef extern from "glue.h":
     void* address "otd_address"(object) except? NULL

@@ -47,14 +47,18 @@ class Form:
         """The arrays that the compiled code reads as shape.arrays[0], [1] and so on."""
         return []
 
+    def _total(self, key: str, loops: list[Loop]) -> int:
+        """Of a count that the description gives for one chunk of each loop."""
+        counts = self.description.get(key, ())
+        return sum(count * len(loop[0]) for count, loop in zip(counts, loops, strict=False)) if loops else sum(counts)
+
     def layout(self, values: dict[str, Any], loops: Iterable[Loop], data: Sequence[np.ndarray] = ()) -> Layout:
         n, fields = self.fields(values)
         loops, data = list(loops), [np.ascontiguousarray(array) for array in data]
-        per_chunk = self.description["entries"]
-        entries = sum(count * len(loop[0]) for count, loop in zip(per_chunk, loops, strict=False))
+        entries, landmarks = (self._total(key, loops) for key in ("entries", "landmarks"))
         arrays = np.array([[x.ctypes.data, *x.shape, *[1] * (_AXES - x.ndim)] for x in data], dtype=np.int64)
         rows = -(-n // self.lanes) if self.along else n
-        shape = [n, rows, entries if loops else sum(per_chunk), self.together, arrays.ctypes.data]
+        shape = [n, rows, entries + 2 * landmarks, landmarks, self.together, arrays.ctypes.data]
         for loop in loops:
             shape += [len(loop[0]), *(table.ctypes.data for table in loop)]
         tables = [table for loop in loops for table in loop]

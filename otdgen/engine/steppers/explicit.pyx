@@ -75,7 +75,8 @@ cdef class Method(Arena):
         method.tile = max(problem.shape.together, TILE // rows - 1)
         if method.tile >= k or problem.form != TANGENTS or (k - method.tile) * rows <= entries:
             method.tile = k
-        method.L_stride = entries if method.tile < k or adjoint or problem.kernel.kinks else 0
+        keeps_all = method.tile < k or adjoint or problem.kernel.kinks or problem.shape.landmarks
+        method.L_stride = entries if keeps_all else 0
         method.L = self.take(entries + (stages - 1) * method.L_stride + OVERRUN)
         method.kink_scratch = self.take(3 * (entries + OVERRUN) + rows if problem.kernel.kinks else 0)
         method.instants = self.take(stages * problem.kernel.time_slots)
@@ -156,6 +157,8 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
         tile.columns = min(method.tile + 1, columns - done)
         tile.size = tile.columns * problem.rows
         done += tile.columns
+    if problem.shape.landmarks and not TABLEAU.fixed:
+        worst = maximum(worst, oversteps(problem, method.L, method.L_stride, TABLEAU.stages, step.h))
     return worst
 
 

@@ -60,7 +60,7 @@ cdef vec error_of_kinks(const Explicit* method, const Tile* tile, vec h) noexcep
     cdef bint along = problem.along
     finish(&TABLEAU, at_end, fine_gap, coarse_gap, method.L, h, method.L_of_stage, entries)
     problem.kernel.variational(problem.shape, problem.p, end_time, tile.new, f, at_end, 0)
-    for i in range(entries):
+    for i in range(entries - 2 * problem.shape.landmarks):
         # The lanes past the end of a lattice may hold anything.
         change = at_end[i] - method.L[last * entries + i]
         jump += keep(finite(change), change * change)
