@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from otdgen.declare.expressions import deep_recursion, name_of, text, variables
+from otdgen.declare.lattice import Lattice
 from otdgen.declare.system import System, declaration_of
 
 _MOST_SHOWN = 20
@@ -15,6 +16,12 @@ def describe(system: System) -> str:
     declared = declaration_of(system)
     equations = list(system.equations.items())
     start = {**declared.start, **declared.start_formulas}
+    differentiated = [(f"{text(state)}'", expr) for state, expr in equations]
+    moving = list(system.states)
+    if isinstance(declared.form, Lattice) and declared.form.stages:
+        # In terms of the sums, which have a section of their own.
+        differentiated = [(label, rate) for (label, _), rate in zip(differentiated, declared.rates, strict=True)]
+        moving += [name_of(stage.target) for stage in declared.form.stages if stage.moves]
     sections = {
         "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
         "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],
@@ -22,7 +29,7 @@ def describe(system: System) -> str:
         "Domain": [f"{name} from {low:g} to {high:g}" for name, (low, high) in system.domain.items()],
         "Start": [f"{name} = {_value(value)}" for name, value in start.items()],
         "Jacobian, the entries that are not zero": [
-            line for state, expr in equations[:_MOST_SHOWN] for line in _derivatives(system, state, expr)
+            line for label, expr in differentiated[:_MOST_SHOWN] for line in _derivatives(moving, label, expr)
         ],
     }
     if len(equations) > _MOST_SHOWN:
@@ -31,16 +38,16 @@ def describe(system: System) -> str:
 
 
 def _value(value: sp.Expr | np.ndarray | float) -> str:
-    return f"an array {value.shape}" if isinstance(value, np.ndarray) else text(sp.sympify(value))
+    return text(sp.sympify(value)) if isinstance(value, sp.Expr | float) else f"an array {value.shape}"
 
 
-def _derivatives(system: System, state: sp.Basic, expr: sp.Expr) -> Iterator[str]:
+def _derivatives(moving: list[str], label: str, expr: sp.Expr) -> Iterator[str]:
     plain = {variable: sp.Symbol(text(variable), real=True) for variable in variables(expr)}
-    inputs = [variable for variable in plain if name_of(variable) in system.states]
-    inputs.sort(key=lambda variable: system.states.index(name_of(variable)))
+    inputs = [variable for variable in plain if name_of(variable) in moving]
+    inputs.sort(key=lambda variable: moving.index(name_of(variable)))
     with deep_recursion():
         for symbol in dict.fromkeys(plain[variable] for variable in inputs):
             # The equation is continuous, so its deltas cancel.
             slope = expr.xreplace(plain).diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
             if slope != 0:
-                yield f"d {text(state)}' / d {symbol} = {text(slope)}"
+                yield f"d {label} / d {symbol} = {text(slope)}"

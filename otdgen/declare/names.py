@@ -19,6 +19,8 @@ class Role(enum.StrEnum):
     TIME = "the time"
     PARAMETER = "a parameter"
     ARRAY = "an array parameter"
+    SUM = "a sum"
+    FIXED_SUM = "a sum without states"
 
 
 def key_name(key: Any) -> str:
@@ -35,7 +37,7 @@ class Names:
         return [name for name, own in self.roles.items() if own is role]
 
     def is_state(self, name: str) -> bool:
-        return self.roles.get(name) in (Role.STATE, Role.FIELD)
+        return self.roles.get(name) in (Role.STATE, Role.FIELD, Role.SUM)
 
     def declare(self, key: Any, role: Role) -> str:
         if not isinstance(key, (*VARIABLES, sp.IndexedBase, str)):
@@ -66,7 +68,8 @@ class Names:
                     f"{where} uses {name}, which is not declared. Give it an equation, a default in parameters=, "
                     "or pass it as time=."
                 )
-            if isinstance(variable, sp.Indexed) != (role in (Role.FIELD, Role.ARRAY)):
+            is_sum = role in (Role.SUM, Role.FIXED_SUM)
+            if not is_sum and (isinstance(variable, sp.Indexed) != (role in (Role.FIELD, Role.ARRAY))):
                 raise DeclarationError(
                     f"The name {name} is used twice: {where[0].lower()}{where[1:]} has {variable}, but it is declared "
                     f"as {role}. Rename one, or declare an array parameter by its IndexedBase."

@@ -6,13 +6,17 @@ from otdgen.declare import values
 from otdgen.declare.expressions import as_expression, deep_recursion
 from otdgen.declare.lattice import read_lattice
 from otdgen.declare.names import Names, Role
+from otdgen.declare.numbered import name_numbered
 from otdgen.declare.rates import checked_rate
 from otdgen.declare.records import Declaration, Request
+from otdgen.declare.sums import Sums
 from otdgen.errors import DeclarationError
 
 # In order. Each returns what it was given if that is none of its business.
-REWRITINGS: list[Callable[[Request], Request]] = []
-FORMS: list[Callable[[Declaration, Request, Names], Declaration]] = [
+REWRITINGS: list[Callable[[Request], Request]] = [
+    name_numbered,
+]
+FORMS: list[Callable[[Declaration, Request, Names, Sums], Declaration]] = [
     read_lattice,
 ]
 
@@ -22,26 +26,26 @@ def declare(request: Request) -> Declaration:
         for rewrite in REWRITINGS:
             request = rewrite(request)
         names = Names()
-        declaration = _checked(request, names)
+        declaration, sums = _checked(request, names)
         for read in FORMS:
-            declaration = read(declaration, request, names)
+            declaration = read(declaration, request, names, sums)
     return declaration
 
 
-def _checked(request: Request, names: Names) -> Declaration:
+def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
     if not isinstance(request.equations, Mapping) or not request.equations:
         raise DeclarationError("A System needs a dict from each state to its derivative, such as {x: v, v: -x}.")
     keys = list(request.equations)
     states = tuple(map(names.declare_state, keys))
-    if names.having(Role.STATE) and names.having(Role.FIELD):
-        raise DeclarationError("The states mix fields and plain symbols. Index them all, or write them all out.")
     time = None if request.time is None else names.declare(request.time, Role.TIME)
     defaults = values.read_parameters(request.parameters, names)
+    samples = values.samples(defaults)
+    sums = Sums(names, lambda expr, where, state: checked_rate(expr, where, state, names, samples))
     equations, rates = {}, []
     for state, value in request.equations.items():
         where = f"The equation for {state}"
         equations[state] = as_expression(value, where)
-        rates.append(checked_rate(equations[state], where, state, names, defaults))
+        rates.append(sums.checked(sums.take_out(equations[state], where), where, state))
     domain = values.read_domain(request.domain, keys, defaults)
     start, start_formulas = values.read_start(request.start, keys, defaults, names)
-    return Declaration("system", states, equations, tuple(rates), defaults, time, domain, start, start_formulas)
+    return Declaration("system", states, equations, tuple(rates), defaults, time, domain, start, start_formulas), sums

@@ -33,7 +33,7 @@ def numbers(value: Any, where: str, allow_array: bool = False) -> Any:
     if not np.isfinite(array).all():
         raise DeclarationError(f"{where} is {value!r}. Give a finite real number, not a complex one or a symbol.")
     if array.ndim and not allow_array:
-        raise DeclarationError(f"{where} is an array. Give one number; a lattice takes arrays for an IndexedBase.")
+        raise DeclarationError(f"{where} is an array. Give one number; an array parameter is an IndexedBase.")
     array.flags.writeable = False
     return array if array.ndim else float(array)
 
@@ -43,10 +43,18 @@ def read_parameters(given: Any, names: Names) -> dict[str, Any]:
     for key, value in mapping(given, "parameters").items():
         is_array = isinstance(key, sp.Indexed | sp.IndexedBase)
         name = names.declare(key, Role.ARRAY if is_array else Role.PARAMETER)
-        if is_array and not names.having(Role.FIELD):
-            raise DeclarationError(f"The array parameter {name} needs a lattice. Give each of its values a symbol.")
-        defaults[name] = numbers(value, f"The default of {name}", allow_array=is_array)
+        if is_array and hasattr(value, "tocoo"):
+            numbers(value.tocoo().data, f"The default of {name}", allow_array=True)
+            defaults[name] = value.copy()
+        else:
+            defaults[name] = numbers(value, f"The default of {name}", allow_array=is_array)
     return defaults
+
+
+def samples(defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """For the checks that try values: a sparse array as a plain one with the same entries."""
+    sparse = {name: np.append(value.tocoo().data, 0.0) for name, value in defaults.items() if hasattr(value, "tocoo")}
+    return {**defaults, **sparse}
 
 
 def read_domain(given: Any, keys: Sequence[sp.Basic], defaults: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

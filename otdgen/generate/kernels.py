@@ -44,7 +44,7 @@ class KernelWriter:
         """The outputs alone, stored in f."""
         leaf, _, sources = self._leaves(block)
         outputs = map(Lowering(self.graph, leaf), block.outputs)
-        return self._code([(self._store("f", row), node, "") for row, node in enumerate(outputs)], sources)
+        return self._code([(self._store(block, "f", row), node, "") for row, node in enumerate(outputs)], sources)
 
     def kernel(self, block: Block) -> Kernel:
         graph, rows = self.graph, len(block.outputs)
@@ -61,7 +61,7 @@ class KernelWriter:
                 matrix[row, column] = self._entry(node, column, stored)
 
         flow = [
-            (self._store("f", row, block.accumulates), node, comment(f"{label}'"))
+            (self._store(block, "f", row, block.accumulates), node, comment(label + block.suffix))
             for row, (node, label) in enumerate(zip(outputs, block.labels, strict=True))
         ]
         flow += [(f"{entry.value} = {form}", node, "") for (form, node), entry in stored.items()]
@@ -77,14 +77,14 @@ class KernelWriter:
         )
         has_consecutive = self.looped and not block.accumulates
         return Kernel(
-            columns=rows + len(inputs) + len(block.gathered),
+            columns=rows + len(inputs) + len(block.gathered) + bool(block.uniform),
             indexed=rows + len(inputs),
             constants=len(block.constants),
             entries=len(stored),
             flow=self._code(flow, sources),
-            jvp=self._product(by_row, block.accumulates),
-            consecutive_jvp=self._product(by_row, False, consecutive=True) if has_consecutive else None,
-            vjp=[self._product(lines, self.looped) for lines in passes],
+            jvp=self._product(block, by_row, block.accumulates),
+            consecutive_jvp=self._product(block, by_row, False, consecutive=True) if has_consecutive else None,
+            vjp=[self._product(block, lines, self.looped) for lines in passes],
             jacobian=self._code([(dense.format(*place), node, "") for place, node in matrix.items()], {}),
         )
 
@@ -92,9 +92,13 @@ class KernelWriter:
         """How to look a variable up, the position of each input, and where each local is read from."""
         graph, rows = self.graph, len(block.outputs)
         inputs = {graph.load(f"z{index}", Trait.STATE): index for index in range(len(block.inputs))}
-        sources = {node: self._read("z", rows + index if self.looped else index) for node, index in inputs.items()}
+        sources = {
+            node: self._read(block, "z", rows + index if self.looped else index) for node, index in inputs.items()
+        }
         for index in range(len(block.gathered)):
-            sources[graph.load(f"p{index}", Trait.SITE)] = self._read("p", rows + len(inputs) + index)
+            sources[graph.load(f"p{index}", Trait.SITE)] = self._read(
+                block, block.gathered_from, rows + len(inputs) + index
+            )
         for index in range(len(block.constants)):
             sources[graph.load(f"c{index}", Trait.SITE)] = f"site[{index}]"
         local = dict(zip(map(self._key, (*block.inputs, *block.gathered, *block.constants)), sources, strict=True))
@@ -119,23 +123,32 @@ class KernelWriter:
         form = f"inside(at[{column}], scattered, {{}})" if self.has_ghosts and node.traits & Trait.ROOT else "{}"
         return stored.setdefault((form, node), self.graph.load(f"L[{len(stored)}]", Trait.SITE))
 
-    def _product(self, lines: dict[int, dict[int, Node]], accumulate: bool, consecutive: bool = False) -> Code:
+    def _product(
+        self, block: Block, lines: dict[int, dict[int, Node]], accumulate: bool, consecutive: bool = False
+    ) -> Code:
         graph = self.graph
         vectors = {index: graph.load(f"v{index}", Trait.SITE) for line in lines.values() for index in line}
         statements = []
         for target, line in lines.items():
             terms = (graph.mul(entry, vectors[index]) for index, entry in line.items())
-            store = f"store(out, at{target}, {{}})" if consecutive else self._store("out", target, accumulate)
+            store = f"store(out, at{target}, {{}})" if consecutive else self._store(block, "out", target, accumulate)
             statements.append((store, functools.reduce(graph.add, terms, graph.zero), ""))
-        reads = {index: f"load(v, at{index})" if consecutive else self._read("v", index) for index in sorted(vectors)}
+        reads = {index: self._read(block, "v", index, consecutive) for index in sorted(vectors)}
         return self._code(statements, {vectors[index]: read for index, read in reads.items()})
 
-    def _read(self, array: str, index: int) -> str:
+    def _read(self, block: Block, array: str, index: int, consecutive: bool = False) -> str:
+        if index in block.uniform:
+            return f"fetch_one({array}, at[{index}])"
+        if consecutive:
+            return f"load({array}, at{index})"
         return f"fetch({array}, at[{index}], scattered)" if self.looped else f"{array}[{index}]"
 
-    def _store(self, array: str, index: int, accumulate: bool = False) -> str:
+    def _store(self, block: Block, array: str, index: int, accumulate: bool = False) -> str:
         if not self.looped:
             return f"{array}[{index}] = {{}}"
+        if index in block.uniform:
+            sites = len(block.outputs) + len(block.inputs) + len(block.gathered)
+            return f"add_to_one({array}, at[{index}], at[{sites}], scattered, {{}})"
         return f"{'add_to' if accumulate else 'put'}({array}, at[{index}], scattered, {{}})"
 
     def _code(self, statements: Sequence[tuple[str, Node, str]], sources: dict[Node, str]) -> Code:

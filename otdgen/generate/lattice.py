@@ -1,15 +1,16 @@
 """The form of a lattice: one loop for the fields of each set of indices."""
 
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
 from otdgen.declare.expressions import name_of, text, variables
-from otdgen.declare.lattice import Lattice, affine
+from otdgen.declare.lattice import Lattice
 from otdgen.declare.records import Declaration
+from otdgen.declare.subscripts import formula
 from otdgen.generate.blocks import Block
-from otdgen.generate.kernels import KernelWriter
+from otdgen.generate.kernels import Kernel, KernelWriter
 from otdgen.generate.parts import Part, Scope
 from otdgen.package import render
 
@@ -18,41 +19,55 @@ def lattice_form(declaration: Declaration, scope: Scope) -> Part | None:
     lattice = declaration.form
     if not isinstance(lattice, Lattice):
         return None
-    blocks = _blocks(lattice, dict(zip(declaration.keys, declaration.rates, strict=True)))
-    formulas = {state: declaration.start.get(name_of(state)) for state in declaration.keys}
-    starts = _blocks(lattice, {state: value for state, value in formulas.items() if isinstance(value, sp.Expr)})
+    blocks = field_blocks(lattice, dict(zip(declaration.keys, declaration.rates, strict=True)))
+    starts = start_blocks(lattice, declaration)
     writer = KernelWriter(scope, looped=True, has_ghosts="zero" in lattice.boundaries.values())
     kernels = [writer.kernel(block) for block in blocks]
     start_code = [(block, writer.values(block)) for block in starts]
-    return Part(
-        render("looped.pyx.jinja", kernels=kernels, accumulates=False, starts=start_code),
-        description={
-            "form": "lattice",
-            "lattice": asdict(lattice),
-            "entries": [kernel.entries for kernel in kernels],
-            "loops": [block.tables for block in blocks],
-            "start_loops": [block.tables for block in starts],
-        },
-    )
+    code = render("looped.pyx.jinja", kernels=kernels, accumulates=False, starts=start_code)
+    return Part(code, description=describe(lattice, blocks, kernels, starts))
 
 
-def _blocks(lattice: Lattice, equations: dict[sp.Indexed, sp.Expr]) -> list[Block]:
-    blocks = []
-    for indices in dict.fromkeys(lattice.fields[name_of(state)] for state in equations):
-        states = [state for state in equations if lattice.fields[name_of(state)] == indices]
-        outputs = [equations[state] for state in states]
-        used = variables(sp.Tuple(*outputs))
-        inputs = [variable for variable in used if name_of(variable) in lattice.fields]
-        constants = [variable for variable in used if name_of(variable) in (*lattice.arrays, *lattice.extents)]
-        tables = {
-            "indices": indices,
-            "at": [_access(variable) for variable in (*states, *inputs)],
-            "site": [_access(variable) for variable in constants],
-        }
-        blocks.append(Block(outputs, list(map(text, states)), inputs, constants=constants, tables=tables))
-    return blocks
+def describe(
+    lattice: Lattice, blocks: Sequence[Block], kernels: Sequence[Kernel], starts: Sequence[Block]
+) -> dict[str, Any]:
+    return {
+        "form": "lattice",
+        "lattice": {key: getattr(lattice, key) for key in ("extents", "boundaries", "fields", "arrays", "sizes")},
+        "entries": [kernel.entries for kernel in kernels],
+        "loops": [block.tables for block in blocks],
+        "start_loops": [block.tables for block in starts],
+    }
 
 
-def _access(variable: sp.Basic) -> list[Any]:
+def field_blocks(lattice: Lattice, equations: Mapping[sp.Basic, sp.Expr]) -> list[Block]:
+    groups: dict[tuple[str, ...], dict[sp.Basic, sp.Expr]] = {}
+    for state, expr in equations.items():
+        groups.setdefault(lattice.fields[name_of(state)], {})[state] = expr
+    return [loop_block(lattice, indices, group) for indices, group in groups.items()]
+
+
+def start_blocks(lattice: Lattice, declaration: Declaration) -> list[Block]:
+    starts = {state: declaration.start.get(name_of(state)) for state in declaration.keys}
+    return field_blocks(lattice, {state: value for state, value in starts.items() if isinstance(value, sp.Expr)})
+
+
+def loop_block(lattice: Lattice, indices: Sequence[str], outputs: Mapping[sp.Basic, sp.Expr]) -> Block:
+    """`outputs` has the expression for each target."""
+    moves = dict.fromkeys(lattice.fields, True) | {name_of(stage.target): stage.moves for stage in lattice.stages}
+    used = variables(sp.Tuple(*outputs.values()))
+    inputs = [variable for variable in used if moves.get(name_of(variable))]
+    fixed = [variable for variable in used if moves.get(name_of(variable)) is False]
+    constants = [variable for variable in used if name_of(variable) in (*lattice.arrays, *lattice.extents)]
+    tables = {
+        "indices": indices,
+        "at": [access(variable) for variable in (*outputs, *inputs, *fixed)],
+        "site": [access(variable) for variable in constants],
+    }
+    labels = list(map(text, outputs))
+    return Block(list(outputs.values()), labels, inputs, fixed, constants, tables, gathered_from="z")
+
+
+def access(variable: sp.Basic) -> list[Any]:
     indices = variable.indices if isinstance(variable, sp.Indexed) else ()
-    return [name_of(variable), [affine(index, str(variable)) for index in indices]]
+    return [name_of(variable), [formula(index, str(variable)) for index in indices]]

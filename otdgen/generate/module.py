@@ -12,6 +12,7 @@ from otdgen.declare.records import Declaration
 from otdgen.generate.graph import Trait
 from otdgen.generate.lattice import lattice_form
 from otdgen.generate.lower import Lowering
+from otdgen.generate.network import network_form
 from otdgen.generate.parts import Part, Scope
 from otdgen.generate.printer import comment
 from otdgen.generate.rolled import rolled_form
@@ -19,11 +20,13 @@ from otdgen.generate.starts import start_part
 from otdgen.generate.switches import switching_times
 from otdgen.generate.written import written_form
 from otdgen.package import VERSION, render
+from otdgen.runtime.arrays import read_array, to_bytes
 
 Writer = Callable[[Declaration, Scope], Part | None]
 
 # The first that takes the system defines ALONG, flow, jvp, vjp and jacobian.
 FORMS: list[Writer] = [
+    network_form,
     lattice_form,
     rolled_form,
     written_form,
@@ -57,6 +60,12 @@ def generate(declaration: Declaration) -> str:
     )
 
 
+def array_defaults(declaration: Declaration) -> bytes:
+    """These are kept out of the source, so that other values need no rebuild."""
+    defaults = declaration.parameters.items()
+    return to_bytes({name: read_array(value, name) for name, value in defaults if not isinstance(value, float)})
+
+
 def _hoisted_part(scope: Scope) -> Part:
     """What depends on the parameters or the time alone, and the times at which the equations switch."""
     graph, printer = scope.graph, scope.printer
@@ -88,7 +97,7 @@ def _description(declaration: Declaration) -> dict[str, Any]:
         "name": declaration.name,
         "version": VERSION,
         "states": declaration.states,
-        "parameters": {name: np.asarray(value).tolist() for name, value in declaration.parameters.items()},
+        "parameters": {name: x if isinstance(x, float) else None for name, x in declaration.parameters.items()},
         "time": declaration.time,
         "equations": [f"{text(state)}' = {text(expr)}" for state, expr in declaration.equations.items()],
         "domain": dict(declaration.domain),

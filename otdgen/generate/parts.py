@@ -24,15 +24,16 @@ class Scope:
     """What all the functions of a module share: one graph, and the slots of the parameters p and of the time t."""
 
     def __init__(self, declaration: Declaration) -> None:
-        arrays = declaration.form.arrays if isinstance(declaration.form, Lattice) else ()
+        lattice = declaration.form if isinstance(declaration.form, Lattice) else None
+        arrays, stages = (lattice.arrays, lattice.stages) if lattice else ({}, ())
         self.scalars = [name for name in declaration.parameters if name not in arrays]
         self.graph = Graph()
         self.printer = Printer(len(self.scalars))
         self.leaves = {name: self.graph.load(f"p[{index}]") for index, name in enumerate(self.scalars)}
         if declaration.time is not None:
             self.leaves[declaration.time] = self.graph.load("t[0]", Trait.TIME)
-        switches = _switches(declaration.rates)
-        states = set(declaration.states)
+        switches = _switches([*declaration.rates, *(stage.term for stage in stages)])
+        states = {*declaration.states, *(name_of(stage.target) for stage in stages if stage.moves)}
         self.state_switches = dict.fromkeys(switch for switch in switches if mentions(switch, states.__contains__))
         self.time_switches = [switch for switch in switches if switch not in self.state_switches]
         # Whether the derivative must take one side of a step: see Lowering.

@@ -5,12 +5,13 @@ import os
 from types import MappingProxyType, ModuleType
 from typing import Any
 
+from otdgen.runtime.arrays import from_bytes, read_trailer
 from otdgen.runtime.checks import real_array
 from otdgen.runtime.functions import Functions
 from otdgen.runtime.layout import Layout
 from otdgen.runtime.model import ABI, Binding, Model
 
-__all__ = ["ABI", "Binding", "Layout", "Model", "file_stamp", "is_compiled", "model_of", "real_array"]
+__all__ = ["ABI", "Binding", "Layout", "Model", "file_stamp", "install_copy", "is_compiled", "model_of", "real_array"]
 
 
 def is_compiled(module: ModuleType) -> bool:
@@ -32,8 +33,23 @@ def file_stamp(path: str | None) -> tuple[int, int] | None:
 
 
 def install(module: dict[str, Any], description: str, kernel: int, lanes: int) -> None:
-    model = module["_model"] = Model(json.loads(description), module["_evaluate"], kernel, lanes)
-    model.file_stamp = file_stamp(module.get("__file__"))
+    """Called by the compiled module as it is imported."""
+    described, path = json.loads(description), module.get("__file__")
+    data = read_trailer(path) if path and None in described["parameters"].values() else b""
+    model = Model(described, from_bytes(data), module["_evaluate"], kernel, lanes)
+    model.file_stamp = file_stamp(path)
+    _publish(module, model)
+
+
+def install_copy(module: ModuleType, original: ModuleType, data: bytes) -> None:
+    """Make `module` share the code of another, with these defaults for its arrays."""
+    model = model_of(original)
+    module.__file__ = original.__file__
+    _publish(vars(module), Model(model.description, from_bytes(data), model.evaluate, model.kernel, model.lanes))
+
+
+def _publish(module: dict[str, Any], model: Model) -> None:
+    module["_model"] = model
     module["__doc__"] = "\n".join([f"{model.name}, compiled by otdgen.", "", *model.description["equations"][:20]])
     module["states"], module["parameters"] = model.state_names(model.defaults), MappingProxyType(model.defaults)
     functions = Functions(model)

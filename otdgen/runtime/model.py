@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from otdgen.runtime.arrays import are_equal, read_array
 from otdgen.runtime.checks import real_array, refusal
 from otdgen.runtime.lattice import Lattice
 from otdgen.runtime.layout import Fields, Form, Layout
+from otdgen.runtime.network import Network
 from otdgen.runtime.rolled import Rolled
 
 # Raise this when kernel.h, or anything in this folder that otdgen itself reads, changes.
@@ -20,6 +22,7 @@ FORMS: dict[str, type[Form]] = {
     "written": Form,
     "rolled": Rolled,
     "lattice": Lattice,
+    "network": Network,
 }
 
 
@@ -42,31 +45,43 @@ class Binding(NamedTuple):
 
 
 class Model:
-    def __init__(self, description: dict[str, Any], evaluate: Callable[..., None], kernel: int, lanes: int) -> None:
+    """`arrays` has the defaults that the description leaves out."""
+
+    def __init__(
+        self,
+        description: dict[str, Any],
+        arrays: Mapping[str, Any],
+        evaluate: Callable[..., None],
+        kernel: int,
+        lanes: int,
+    ) -> None:
         self.abi, self.description, self.kernel, self.lanes = ABI, description, kernel, lanes
         self.name, self.lattice = description["name"], description["lattice"]
         self.form = FORMS[description["form"]](description, lanes)
         self.along, self.arrays, self.sizes = self.form.along, self.form.arrays, self.form.sizes
-        self.defaults = {name: self._value(name, value) for name, value in description["parameters"].items()}
+        self.defaults = {
+            name: arrays.get(name) if value is None else self._value(name, value)
+            for name, value in description["parameters"].items()
+        }
         self.scalar_names = [name for name in self.defaults if name not in self.arrays]
-        self._evaluate = evaluate
+        self.evaluate = evaluate
+        self._read: dict[str, Any] = {}  # the latest value of each array
         self._latest: tuple[Any, Layout] | None = None
         self.file_stamp: tuple[int, int] | None = None
 
     def _value(self, name: str, given: Any) -> Any:
         if name not in self.sizes and type(given) is float and math.isfinite(given):
             return given
+        if name in self.arrays:
+            return read_array(given, name)
         value = real_array(given, f"The parameter {name}")
         if not np.isfinite(value).all():
             raise refusal(f"The parameter {name} is {repr(given)[:60]}. Give a finite value.")
-        if value.ndim and name not in self.arrays:
+        if value.ndim:
             raise refusal(f"The parameter {name} takes one number. To sweep it, put it in the grid of points.")
         if name in self.sizes and value % 1:
             raise refusal(f"The parameter {name} is a size, so it must be a whole number, not {given}.")
-        if value.ndim:
-            value = value.copy()
-            value.flags.writeable = False
-        return value if value.ndim else int(value) if name in self.sizes else float(value)
+        return int(value) if name in self.sizes else float(value)
 
     def values(self, parameters: Mapping[Any, Any] | None) -> dict[str, Any]:
         """The defaults, with the given parameters in their place."""
@@ -83,7 +98,14 @@ class Model:
                     + (f"Did you mean {by_lower[near[0]]!r}? " if near else "")
                     + f"Its parameters are: {', '.join(list(values)[:12]) or 'none'}."
                 )
-            values[name] = self._value(name, given)
+            # What was read before is read-only, so it needs no second look.
+            is_known = name in self.arrays and any(given is value for value in (values[name], self._read.get(name)))
+            values[name] = given if is_known and given is not None else self._value(name, given)
+            if name in self.arrays:
+                self._read[name] = values[name]
+        for name in self.arrays:
+            if values[name] is None:
+                raise refusal(f"{self.name} has lost the default of {name}. Give it in parameters, or rebuild.")
         return values
 
     def fields(self, values: dict[str, Any]) -> tuple[int, Fields]:
@@ -97,9 +119,9 @@ class Model:
         if parameters is None:
             return self._default_binding
         values = self.values(parameters)
-        key = [(np.shape(values[name]), np.asarray(values[name]).tobytes()) for name in (*self.sizes, *self.arrays)]
+        key = [values[name] for name in (*self.sizes, *self.arrays)]
         latest = self._latest
-        if latest is None or latest[0] != key:
+        if latest is None or not are_equal(latest[0], key):
             latest = self._latest = (key, self.form.layout(values, self.form.loops(values), self.form.data(values)))
         return Binding(values, np.array([values[name] for name in self.scalar_names], dtype=float), latest[1])
 
@@ -117,5 +139,5 @@ class Model:
             raise refusal(f"t must be one number or have the batch's shape {batch}, not {np.shape(t)}.") from None
         out = np.empty((*batch, n, n) if job is Job.JACOBIAN else y.shape)
         sizes = np.array([job, rank, times.size], dtype=np.int64)
-        self._evaluate((sizes, binding.layout.shape, binding.scalars, times, y, out))
+        self.evaluate((sizes, binding.layout.shape, binding.scalars, times, y, out))
         return out

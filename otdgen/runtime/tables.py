@@ -1,6 +1,6 @@
 """Index tables in the form that the loops of lanes.h read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,16 @@ def _with_runs(index: np.ndarray) -> np.ndarray:
     return np.column_stack([index, *starts, bits * ~uncovered.any(axis=1)])
 
 
-def pack(at: list[np.ndarray], site: list[np.ndarray], lanes: int) -> list[np.ndarray]:
-    """The `at`, `scattered` and `site` of a Loop, in the form that lanes.h describes."""
+def pack(at: list[np.ndarray], site: list[np.ndarray], lanes: int, uniform: Sequence[int] = ()) -> list[np.ndarray]:
+    """The `at`, `scattered` and `site` of a Loop, in the form that lanes.h describes.
+
+    The `uniform` columns point to the same element at every site.
+    """
+    if not len(at[0]):
+        return [np.zeros(0, kind) for kind in ("i4", "i4", "f8")]
     index = np.stack(list(_chunks(at, lanes, constant_values=-1)), axis=1)
     consecutive = (index[..., 0] >= 0) & (np.diff(index) == 1).all(axis=-1)
+    consecutive[:, list(uniform)] = True
     heads = index[..., 0].copy()
     scattered = _with_runs(index[~consecutive])
     heads[~consecutive] = ~(scattered.shape[1] * np.arange(len(scattered)))

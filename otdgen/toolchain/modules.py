@@ -7,13 +7,14 @@ import os
 import re
 import threading
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from otdgen.errors import BuildError
 from otdgen.package import ROOT, RUNTIME, TEMPLATES
+from otdgen.runtime.interface import install_copy
 from otdgen.toolchain import cache, embedded
 from otdgen.toolchain.compilation import compile_module
 from otdgen.toolchain.compiler import BINARY, VARIABLES, chosen_flags, find_compiler
@@ -32,6 +33,7 @@ class Source:
     name: str
     text: str
     seconds: float = 2  # roughly how long it takes to compile
+    arrays: bytes = b""  # the defaults of a system's array parameters, which the compiler never sees
 
 
 class CompiledModule(ModuleType):
@@ -125,6 +127,8 @@ def import_file(name: str, path: Path) -> Any:
 
 
 def load(source: Source, lanes: int | None = None) -> CompiledModule:
+    if source.arrays:
+        return _with_arrays(load(replace(source, arrays=b""), lanes), source)
     # By path, under a key of the content: an extension cannot be reloaded.
     key = (source, lanes, *map(os.environ.get, (*VARIABLES, "OTDGEN_CACHE")))
     if key not in _loaded:
@@ -133,6 +137,14 @@ def load(source: Source, lanes: int | None = None) -> CompiledModule:
         module.__class__ = CompiledModule
         _loaded.setdefault(key, module)
     return _loaded[key]
+
+
+@functools.lru_cache(maxsize=8)
+def _with_arrays(compiled: CompiledModule, source: Source) -> CompiledModule:
+    module = CompiledModule(compiled.__name__)
+    module._source = source
+    install_copy(module, compiled, source.arrays)
+    return module
 
 
 def generator_digest() -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from otdgen.declare import files
 from otdgen.errors import BuildError, InputError, warn
 from otdgen.package import VERSION, render
-from otdgen.runtime import interface
+from otdgen.runtime import arrays, interface
 from otdgen.toolchain import cache, modules
 from otdgen.toolchain.compiler import SUFFIX
 from otdgen.toolchain.modules import Source
@@ -69,14 +69,15 @@ def source_of(system: SystemLike) -> Source:
 
 def _source_of_declared(system: object) -> Source:
     from otdgen.declare.system import System, declaration_of
-    from otdgen.generate.module import generate
+    from otdgen.generate.module import array_defaults, generate
 
     if not isinstance(system, System):
         raise InputError(
             f"system must be a System, a compiled module, a path or a name, not a {type(system).__name__}."
         )
     if system not in _generated or _generated[system].name != system.name:
-        _generated[system] = Source(system.name, generate(declaration_of(system)))
+        declaration = declaration_of(system)
+        _generated[system] = Source(system.name, generate(declaration), arrays=array_defaults(declaration))
     return _generated[system]
 
 
@@ -94,7 +95,7 @@ def _source_of_file(path: Path) -> Source:
     for warning in caught:
         warn(f"{path}: {warning.message}", warning.category)
     source = source_of(system)
-    if not caught and files.is_self_contained(text):
+    if not caught and not source.arrays and files.is_self_contained(text):
         cache.entry(label, key, lambda folder: (folder / "module.pyx").write_text(source.text, "utf-8"))
         _from_text[key] = source
     return source
@@ -105,14 +106,14 @@ def _source_beside(module: ModuleType) -> Source:
     beside = path.with_name(path.name.partition(".")[0] + ".pyx")
     if not beside.is_file() or interface.file_stamp(module.__file__) != model.file_stamp:
         raise BuildError(f"The source {beside} is missing or newer than the loaded module: rebuild, and import again.")
-    return Source(model.name, beside.read_text("utf-8"))
+    return Source(model.name, beside.read_text("utf-8"), arrays=arrays.read_trailer(str(path)))
 
 
 def export(source: Source, folder: Path) -> Path:
     """Write the extension, its .pyx and its .pyi into a folder, and return the path of the first."""
     name = modules.module_name(source.name)
     contents = {
-        f"{name}{SUFFIX}": modules.binary(source).read_bytes(),
+        f"{name}{SUFFIX}": modules.binary(source).read_bytes() + arrays.trailer(source.arrays),
         f"{name}.pyx": source.text.encode(),
         f"{name}.pyi": render("system.pyi.jinja", version=VERSION).encode(),
     }

@@ -1,0 +1,120 @@
+"""Writes the term of a sum as products of a factor outside the sum and one inside that has fewer indices.
+
+sin(z[j] - z[i]) is cos(z[i]) sin(z[j]) - sin(z[i]) cos(z[j]), so n sums of n terms become two.
+"""
+
+import itertools
+from collections.abc import Callable, Collection
+
+import sympy as sp
+
+from otdgen.declare.expressions import name_of, variables
+from otdgen.declare.subscripts import substituted
+
+Product = tuple[sp.Expr, sp.Expr]  # outside and inside
+_MOST_PRODUCTS = 32
+
+
+class Separation:
+    """For sums over `index`. `indices_of` gives the indices on which an expression depends."""
+
+    def __init__(self, index: str, indices_of: Callable[[sp.Basic], set[str]], arrays: Collection[str]) -> None:
+        self.index, self.indices_of, self.arrays = index, indices_of, arrays
+
+    def is_weight(self, factor: sp.Basic) -> bool:
+        """Whether it is an array, such as W[i, j], that links the summed index to another."""
+        is_array = isinstance(factor, sp.Indexed) and name_of(factor) in self.arrays
+        return is_array and self.indices_of(factor) > {self.index}
+
+    def weighted(self, inside: sp.Expr) -> tuple[tuple[sp.Indexed, ...], sp.Expr]:
+        """The weights among the factors, and the rest."""
+        factors = sp.Mul.make_args(inside)
+        return tuple(filter(self.is_weight, factors)), sp.Mul(*itertools.filterfalse(self.is_weight, factors))
+
+    def products(self, term: sp.Expr, expand: bool) -> list[Product]:
+        outside, inside = self._parted(sp.Mul, _common_factors_out(term))
+        if inside.is_Add:
+            parts = [product for part in inside.args for product in self.products(part, expand)]
+        else:
+            parts = [(sp.S.One, inside)]
+            if expand and (needed := self._loop_indices(inside)) > {self.index}:
+                expanded = self._expanded(inside, all_to_all=not any(map(self.is_weight, variables(inside))))
+                parts = expanded if all(self._loop_indices(part) < needed for _, part in expanded) else parts
+        return [(outside * factor, part) for factor, part in parts]
+
+    def _loop_indices(self, inside: sp.Expr) -> set[str]:
+        return self.indices_of(self.weighted(inside)[1]) | {self.index}
+
+    def _parted(self, operation: type[sp.Expr], expr: sp.Expr) -> Product:
+        """The terms or the factors without the index, and those with it."""
+        parts = operation.make_args(expr)
+        inside = [part for part in parts if self.index in self.indices_of(part)]
+        return operation(*(part for part in parts if part not in inside)), operation(*inside)
+
+    def _is_mixed(self, expr: sp.Expr) -> bool:
+        return self.indices_of(expr) > {self.index}
+
+    def _expanded(self, expr: sp.Expr, all_to_all: bool) -> list[Product]:
+        """Multiplying out (z[j] - z[i])**3 cancels large terms. If all sites are coupled, measuring z from one of
+        them keeps these as small as the sum's own. With weights, far sites may differ by any amount, so only what
+        is linear or bounded is expanded."""
+        whole = [(sp.S.One, expr)]
+        if self.index not in self.indices_of(expr):
+            return [(expr, sp.S.One)]
+        if not self._is_mixed(expr):
+            return whole
+        if expr.is_Add:
+            outside, inside = self._centred(expr) if all_to_all else self._parted(sp.Add, expr)
+            parts = sp.Add.make_args(inside) if self._is_mixed(inside) and outside == 0 else [inside]
+            if parts == [expr]:
+                return whole
+            if not all_to_all or outside == 0:
+                return [(outside, sp.S.One), *(item for part in parts for item in self._expanded(part, all_to_all))]
+            return [(outside, sp.S.One), (sp.S.One, inside)]
+        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_PRODUCTS):
+            factors = expr.args if expr.is_Mul else [expr.base] * int(expr.exp)
+            if not all_to_all and sum(factor.is_Add and self._is_mixed(factor) for factor in factors) > 1:
+                return whole
+            return self._multiplied([self._expanded(factor, all_to_all) for factor in factors]) or whole
+        if isinstance(expr, sp.exp) and all_to_all:
+            outside, inside = self._centred(_distributed(expr.args[0]))
+            return [(sp.exp(outside), sp.exp(inside))]
+        if isinstance(expr, sp.sin | sp.cos):
+            outside, inside = self._parted(sp.Add, _distributed(expr.args[0]))
+            if isinstance(expr, sp.sin):
+                return [(sp.cos(outside), sp.sin(inside)), (sp.sin(outside), sp.cos(inside))]
+            return [(sp.cos(outside), sp.cos(inside)), (-sp.sin(outside), sp.sin(inside))]
+        return whole
+
+    def _centred(self, expr: sp.Expr) -> Product:
+        """The terms without the index and with it, the latter measured from their value at the first site."""
+        outside, inside = self._parted(sp.Add, expr)
+        if outside == 0:
+            return outside, inside
+        first = substituted(inside, {self.index: sp.S.Zero})
+        return outside + first, inside - first
+
+    def _multiplied(self, factors: list[list[Product]]) -> list[Product] | None:
+        total = {sp.S.One: sp.S.One}  # the outside of each inside
+        for products in factors:
+            earlier, total = total, {}
+            for (inside, outside), (factor, part) in itertools.product(earlier.items(), products):
+                if factor != 0:
+                    total[inside * part] = total.get(inside * part, sp.S.Zero) + outside * factor
+            if len(total) > _MOST_PRODUCTS:
+                return None
+        return [(outside, inside) for inside, outside in total.items()]
+
+
+def _distributed(argument: sp.Expr) -> sp.Expr:
+    return sp.Add(*(sp.expand_mul(term, deep=False) for term in sp.Add.make_args(argument)))
+
+
+def _common_factors_out(term: sp.Expr) -> sp.Expr:
+    """Sum moves every factor into the branches of a Piecewise, where a weight would not be seen."""
+    if not isinstance(term, sp.Piecewise):
+        return term
+    branches = [sp.Mul.make_args(branch) for branch, _ in term.args if branch != 0]
+    arrays = [factor for factor in branches[0] if isinstance(factor, sp.Indexed)] if branches else []
+    common = sp.Mul(*(factor for factor in arrays if all(factor in branch for branch in branches)))
+    return common * sp.Piecewise(*((branch / common, condition) for branch, condition in term.args))
