@@ -47,7 +47,7 @@ _REWRITES = {
     "arg": "Write atan2(y, x), and declare symbols with real=True so that sympy does not bring it in.",
     "DiracDelta": "Write a short pulse with Piecewise.",
     **dict.fromkeys(("Derivative", "Integral", "Subs"), "Call .doit() on the expression first."),
-    **dict.fromkeys(("Sum", "Product"), "Write it out with .doit(). A lattice cannot sum over all its sites."),
+    **dict.fromkeys(("Sum", "Product"), "Write it out with .doit(). Only a Sum in an equation can stay as it is."),
 }
 
 

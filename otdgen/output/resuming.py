@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from otdgen.errors import InputError
+from otdgen.output.parameters import recorded_parameters
 
 # The value by which a call leaves an option to otdgen. A store then goes on with the value that began it.
 _AUTOMATIC = {"method": "auto", "separation": None}
@@ -16,6 +17,7 @@ _FREE = ("version",)
 def inherited_options(stored: Mapping[str, Any], wanted: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """The options that the store decides for the call. A call that asks for another run is refused."""
     wanted = json.loads(json.dumps(wanted))
+    stored, wanted = ({**side, "parameters": recorded_parameters(side["parameters"])} for side in (stored, wanted))
     inherited = {
         key: stored[key]
         for key, automatic in _AUTOMATIC.items()

@@ -95,8 +95,7 @@ REFUSED = [
     (lambda: System({z[i]: z[i, i]}, {n: 4}), "1 indices"),
     (lambda: System({z[i]: z[i**2]}, {n: 4}), "whole multiples"),
     (lambda: System({z[i]: K[i]}, {n: 4}), "K, which is not declared"),
-    (lambda: System({z[i]: z[i], x: 1}, {n: 4}), "mix"),
-    (lambda: System({z[0]: 1}), "bare indices"),
+    (lambda: System({z[i + 1]: 1}, {n: 4}), "bare indices"),
     (lambda: System({z[i]: sp.sign(z[i + 1] - z[i])}, {n: 4}, boundary="zero"), "sign"),
 ]
 
