@@ -47,8 +47,8 @@ def read_lattice(declaration: Declaration, request: Request, names: Names, sums:
 class _Reader:
     def __init__(self, declaration: Declaration, names: Names, sums: Sums, boundary: Any) -> None:
         self.names, self.sums, self.parameters = names, sums, declaration.parameters
-        self.fields = {name_of(state): _index_names(state) for state in declaration.keys}
         self.extents = _extents([state for state in declaration.keys if isinstance(state, sp.Indexed)])
+        self.fields = {name_of(state): _index_names(state) for state in declaration.keys}
         self.boundaries = _boundaries(boundary, list(self.extents))
         self.arrays: dict[str, tuple[Axis, ...]] = {}
         self.sizes: dict[str, None] = {}
