@@ -126,7 +126,6 @@ def _first_branch(*parts: Any) -> Any:
     return None
 
 
-@functools.cache
 def _precisely(kind: type) -> Callable[..., Any]:
     grows = kind in (*SMOOTH, sp.Pow)
 
@@ -141,10 +140,11 @@ def _precisely(kind: type) -> Callable[..., Any]:
     return checked
 
 
-@functools.cache
 def _roughly(kind: type) -> Callable[..., Any]:
+    precise = _precisely(kind)
+
     def rounded(*arguments: Any) -> Any:
-        value = _precisely(kind)(*arguments)
+        value = precise(*arguments)
         return float(value) if isinstance(value, mpmath.mpf) else value
 
     return _IN_FLOATS.get(kind) or getattr(math, kind.__name__, rounded)
