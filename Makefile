@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench paper clean
+.PHONY: demo test test-aarch64 lint bench paper clean
 
 demo: $(VENV)/.base
 	mkdir -p out
@@ -11,6 +11,11 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+# Under emulation, so it takes some minutes. What it downloads is kept in AARCH64.
+AARCH64 ?= build/aarch64
+test-aarch64: $(VENV)/.base
+	.ci/aarch64 $(BIN)/python $(AARCH64) tests/engine/test_exponents.py tests/engine/test_switches.py tests/runtime/test_vector_math.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
