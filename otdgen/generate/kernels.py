@@ -10,6 +10,7 @@ from otdgen.declare.expressions import name_of, text
 from otdgen.generate.blocks import Block
 from otdgen.generate.derive import gradients
 from otdgen.generate.graph import Node, Trait, topological
+from otdgen.generate.landmarks import landmark_statements
 from otdgen.generate.lower import Lowering
 from otdgen.generate.parts import Scope
 from otdgen.generate.printer import Code, comment
@@ -26,11 +27,17 @@ class Kernel:
     indexed: int  # the columns that point into the state
     constants: int
     entries: int
+    landmarks: int
     flow: Code
     jvp: Code
     consecutive_jvp: Code | None  # for a chunk in which nothing is scattered
     vjp: Sequence[Code]
     jacobian: Code
+
+
+def counts(kernels: Sequence[Kernel]) -> dict[str, list[int]]:
+    """For the description: what each kernel leaves in L, for one chunk."""
+    return {"entries": [kernel.entries for kernel in kernels], "landmarks": [kernel.landmarks for kernel in kernels]}
 
 
 class KernelWriter:
@@ -65,6 +72,7 @@ class KernelWriter:
             for row, (node, label) in enumerate(zip(outputs, block.labels, strict=True))
         ]
         flow += [(f"{entry.value} = {form}", node, "") for (form, node), entry in stored.items()]
+        marks = landmark_statements(graph, outputs, bool(self.scope.state_switches))
         by_row: dict[int, dict[int, Node]] = {row: {} for row in range(rows)}
         by_column: dict[int, dict[int, Node]] = {first_input + index: {} for index in range(len(inputs))}
         for (row, column), node in matrix.items():
@@ -81,7 +89,8 @@ class KernelWriter:
             indexed=rows + len(inputs),
             constants=len(block.constants),
             entries=len(stored),
-            flow=self._code(flow, sources),
+            landmarks=len(marks),
+            flow=self._code(flow + marks, sources),
             jvp=self._product(block, by_row, block.accumulates),
             consecutive_jvp=self._product(block, by_row, False, consecutive=True) if has_consecutive else None,
             vjp=[self._product(block, lines, self.looped) for lines in passes],

@@ -10,7 +10,7 @@ from otdgen.declare.lattice import Lattice
 from otdgen.declare.records import Declaration
 from otdgen.declare.subscripts import formula
 from otdgen.generate.blocks import Block
-from otdgen.generate.kernels import Kernel, KernelWriter
+from otdgen.generate.kernels import Kernel, KernelWriter, counts
 from otdgen.generate.parts import Part, Scope
 from otdgen.package import render
 
@@ -34,7 +34,7 @@ def describe(
     return {
         "form": "lattice",
         "lattice": {key: getattr(lattice, key) for key in ("extents", "boundaries", "fields", "arrays", "sizes")},
-        "entries": [kernel.entries for kernel in kernels],
+        **counts(kernels),
         "loops": [block.tables for block in blocks],
         "start_loops": [block.tables for block in starts],
     }

@@ -11,7 +11,7 @@ import sympy as sp
 from otdgen.declare.expressions import is_constant, name_of, to_double
 from otdgen.declare.records import Declaration
 from otdgen.generate.blocks import Block
-from otdgen.generate.kernels import KernelWriter
+from otdgen.generate.kernels import KernelWriter, counts
 from otdgen.generate.parts import Part, Scope
 from otdgen.package import render
 
@@ -127,7 +127,7 @@ def rolled_form(declaration: Declaration, scope: Scope) -> Part | None:
         render("looped.pyx.jinja", kernels=kernels, accumulates=blocks[0].accumulates, starts=[]),
         description={
             "form": "rolled",
-            "entries": [kernel.entries for kernel in kernels],
+            **counts(kernels),
             "loops": [block.tables for block in blocks],
         },
     )
