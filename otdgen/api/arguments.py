@@ -59,6 +59,15 @@ def horizons(T: Any) -> np.ndarray:
     return array
 
 
+def starting_times(t0: Any) -> float | tuple[float, ...]:
+    array = None if type(t0) is float else real_array(t0, "t0")
+    if array is None or not array.ndim:
+        return number(t0, "t0")
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all():
+        raise InputError(f"t0 must be a finite number or a sequence of them, not {repr(t0)[:60]}.")
+    return tuple(array.tolist())
+
+
 def resources(threads: Any = None, progress: Any = None, client: Any = None) -> Resources:
     if client is not None:
         from otdgen.execution.cluster import check_client

@@ -3,7 +3,7 @@
 import inspect
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from otdgen.output.comparison import Comparison, side_by_side
 from otdgen.output.results import FtleResult
 from otdgen.toolchain.systems import SystemLike, build
 
+_TROUGH_LOG = 0.4  # a reduced run is in a false trough where it misses a third of the stretching
 _NOT_COMPARED = ("system", "points", "T", "rank", "refine", "modes", "store")
 
 
@@ -33,11 +34,12 @@ def ftle(
     rank: int | None = None,
     refine: bool = False,
     modes: ArrayLike | None = None,
+    components: Sequence[Any] | None = None,
     parameters: Mapping[Any, ArrayLike] | None = None,
     start: ArrayLike | None = None,
     max_sweeps: int = FtleTask.max_sweeps,
     gradient: str = FtleTask.gradient,
-    separation: float = FtleTask.separation,
+    separation: float | None = FtleTask.separation,
     vectors: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
@@ -49,14 +51,17 @@ def ftle(
 
     system: a System, a compiled module, a path or a name.
     points: an array (…, n), or a mapping from state and parameter names to a number or a 1-D array: their grid.
+        A sympy formula in place of a number gives that state from the others.
     T: negative runs backward. A sequence gives the history, on an axis before the last.
+    t0: the starting time. A sequence gives a first axis of them.
     rank: None for all n exponents, r for the paper's reduced ones, which are lower bounds.
     refine: sweep until the `rank` exponents are the true leading ones, at most `max_sweeps` times.
     modes: U(t0), as (n, r) or one such per point.
+    components: perturb and observe these states alone, for the singular values of that block of the gradient.
     start: the states that a grid leaves out, in place of the system's own start.
     method: "dop853", with `rtol`, `atol` and `max_step`, or "rk4", with `dt`.
     gradient: "variational"; "otd" for the paper's U and Φ equations; "differences" for its auxiliary points,
-        `separation` away.
+        `separation` away: by default 1e-8 of the size of the state.
     vectors: also give the right and left Cauchy–Green vectors.
     client: a dask.distributed.Client to compute on, in place of `threads` local threads.
     store: a .zarr path. Blocks are written as they finish, and the same call goes on where a killed one stopped.
@@ -82,6 +87,7 @@ def ftle(
         parameters=parameters,
         start=start,
         modes=modes,
+        components=components,
     )
     return FtleResult(running.run(job, resources, path))
 
@@ -101,7 +107,7 @@ def _checked_task(
         refine=arguments.flag(refine, "refine"),
         vectors=arguments.flag(vectors, "vectors"),
         gradient=arguments.choice(gradient, "gradient", ("variational", "otd", "differences")),
-        separation=arguments.positive(separation, "separation"),
+        separation=None if separation is None else arguments.positive(separation, "separation"),
         max_sweeps=arguments.whole(max_sweeps, "max_sweeps"),
     )
 
@@ -113,19 +119,19 @@ def compare(
     ranks: Iterable[int] | int = (1, 2),
     *,
     refine: bool = False,
-    threshold: float = 0.05,
+    threshold: float | None = None,
     **options: Any,
 ) -> Comparison:
     """The full FTLE beside the reduced one of each rank, with their times and errors.
 
     refine: add a refined run of the largest rank.
-    threshold: a false trough is where the leading exponent is short by more than this.
+    threshold: a false trough is where the leading exponent is short by more than this; by default 0.4 / |T|.
     options: those of `ftle`. gradient="otd" applies to the reduced runs, and "differences" to the full one.
     """
     allowed = [name for name in inspect.signature(ftle).parameters if name not in _NOT_COMPARED]
     for name in options.keys() - allowed:
         raise InputError(f"compare has no option {name!r}. {suggest(name, ['ranks', *allowed])}")
-    threshold, refine = arguments.positive(threshold, "threshold"), arguments.flag(refine, "refine")
+    refine = arguments.flag(refine, "refine")
     chosen = sorted(
         {arguments.whole(rank, "Each rank") for rank in (ranks if isinstance(ranks, Iterable) else [ranks])}
     )
@@ -139,16 +145,23 @@ def compare(
     integrator = checked_integrator(compare, among(*DEFAULTS))
     resources = arguments.resources(**among("threads", "progress", "client"))
     task = _checked_task(T, **among("vectors", "gradient", "separation", "max_sweeps"))
+    threshold = _TROUGH_LOG / abs(task.span) if threshold is None else arguments.positive(threshold, "threshold")
     gradient = task.gradient
     variational = replace(task, gradient="variational")
 
     def job_of(task: FtleTask, rank: int | None) -> Job:
         return make_job(
-            module, points, task, integrator, rank=rank, resources=resources, **among("parameters", "start")
+            module,
+            points,
+            task,
+            integrator,
+            rank=rank,
+            resources=resources,
+            **among("parameters", "start", "components"),
         )
 
     full = job_of(variational if gradient == "otd" else task, None)
-    if chosen == [1, 2] and full.n == 1:
+    if chosen == [1, 2] and full.task.size(full.n) == 1:
         chosen = [1]
     jobs = {"full": full} | {f"r{rank}": job_of(task if gradient == "otd" else variational, rank) for rank in chosen}
     if refine:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from otdgen.api.arguments import choice, number, positive, whole
+from otdgen.api.arguments import choice, number, positive, starting_times, whole
 from otdgen.errors import InputError, suggest
 from otdgen.execution.options import METHODS, Integrator
 
@@ -56,7 +56,7 @@ def checked_integrator(caller: Callable[..., Any], given: Mapping[str, Any]) -> 
         raise InputError(f"atol cannot be negative, but is {raw.atol}.")
     unbounded = raw.max_step is None or (isinstance(raw.max_step, float) and raw.max_step == math.inf)
     return Integrator(
-        t0=number(raw.t0, "t0"),
+        t0=starting_times(raw.t0),
         method=method,
         rtol=float(raw.rtol),
         atol=float(raw.atol),

@@ -1,5 +1,6 @@
 """From a system, its points and a task to a checked Job."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from otdgen.errors import InputError, warn
 from otdgen.execution import blas, schedule
 from otdgen.execution.job import Job
 from otdgen.execution.options import Integrator
-from otdgen.execution.points import fixed_parameters, read_points
+from otdgen.execution.points import Points, fixed_parameters, read_components, read_points
 from otdgen.methods.task import Task
 from otdgen.runtime.interface import model_of
 from otdgen.toolchain.systems import SystemLike, build
@@ -27,21 +28,28 @@ def make_job(
     parameters: Any = None,
     start: Any = None,
     modes: Any = None,
+    components: Any = None,
 ) -> Job:
-    """The job's task is `task` with the checked rank."""
+    """The job's task is `task` with the checked rank and components."""
     module = build(system)
     model = model_of(module)
     values = fixed_parameters(model, points, parameters)
     n = model.fields(values)[0]
-    rank = None if rank is None else arguments.whole(rank, "rank", n)
+    observed = None if components is None else read_components(model, model.bind(values), components)
+    task = replace(task, components=observed, has_metric="metric" in model.description)
+    rank = None if rank is None else arguments.whole(rank, "rank", task.size(n))
     # Before the tables of a huge lattice are built. Given modes have at least one column.
     least = replace(task, rank=1 if rank is None and modes is not None else rank)
     schedule.check_memory(model, least, n, resources or schedule.Resources())
-    chosen = read_points(model, model.bind(values), points, start)
+    chosen: Points = read_points(model, model.bind(values), points, start)
     if modes is not None:
         with blas.one_thread(n):
-            modes = arguments.orthonormal_modes(modes, n, rank, chosen.shape)
+            modes = arguments.orthonormal_modes(modes, task.size(n), rank, chosen.shape)
         rank = modes.shape[1]
+    if isinstance(integrator.t0, tuple):
+        chosen = chosen.at_times(np.array(integrator.t0))
+        if modes is not None and len(modes) > 1:
+            modes = np.tile(modes, (len(integrator.t0), 1, 1))
     unsolved = model.description["unsolved_switches"]
     if unsolved and integrator.max_step is None and integrator.dt is None:
         warn(
@@ -49,8 +57,10 @@ def make_job(
             "Give max_step, below the length of the shortest."
         )
     task = replace(task, rank=rank)
-    if model.description["time"] is not None and np.spacing(abs(integrator.t0)) > 1e-6 * abs(task.span):
-        raise InputError(
-            f"At t0 = {integrator.t0:g} a double cannot resolve a span of {task.span:g}. Shift time toward 0."
-        )
+    if model.description["time"] is not None:
+        furthest = max(map(abs, integrator.t0)) if isinstance(integrator.t0, tuple) else abs(integrator.t0)
+        if math.ulp(furthest) > 1e-6 * abs(task.span):
+            raise InputError(
+                f"At t0 = {furthest:g} a double cannot resolve a span of {task.span:g}. Shift time toward 0."
+            )
     return Job(module, values, integrator, task, chosen, modes)

@@ -65,11 +65,25 @@ def plan(job: Job) -> Record:
         "rank": job.task.rank,
         **job.task.settings(),
         **vars(job.integrator),
+        **_when_used(job),
         "start": [x if np.isfinite(x) else None for x in given[0].tolist()] if is_short_grid else None,
         "points": checksum.hexdigest()[:32],
     }
     dimensions = job.task.dimensions(job.n) | ({"points": {"component": job.n}} if isinstance(points, Table) else {})
     return Record({}, dimensions, points.axes, settings)
+
+
+def _when_used(job: Job) -> dict[str, Any]:
+    """The settings that most runs do without."""
+    section, components = job.points.section if isinstance(job.points, Grid) else None, job.task.components
+    metric = job.model.description.get("metric", ())
+    settings = {
+        "t0": isinstance(job.integrator.t0, tuple) and list(job.integrator.t0),
+        "metric": [f"g[{entry['row']}, {entry['column']}] = {entry['value']['text']}" for entry in metric],
+        "components": components and list(components.names),
+        "formulas": section and {name: formula.text for name, formula in section.formulas.items()},
+    }
+    return {key: value for key, value in settings.items() if value}
 
 
 def in_memory(job: Job, resources: Resources) -> Record:

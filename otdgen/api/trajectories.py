@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,8 +10,7 @@ from otdgen.api import arguments, running
 from otdgen.api.integration import LONG_RUN, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job
 from otdgen.errors import InputError
-from otdgen.execution import blas
-from otdgen.methods.otd import OtdTask, reduced_operator
+from otdgen.methods.otd import OtdTask
 from otdgen.methods.spectrum import SpectrumTask
 from otdgen.output.results import OtdResult, SpectrumResult
 from otdgen.toolchain.systems import SystemLike
@@ -78,11 +76,4 @@ def otd(
         raise InputError(
             f"otd follows one trajectory, but the points have the shape {job.points.shape}. Give one point."
         )
-    record = running.run(job, resources)
-    found = record.arrays["modes"]
-    images = job.module.jvp(instants, record.arrays["state"], found, job.parameters)
-    with blas.one_thread(job.n):
-        arrays, dimensions = reduced_operator(found, images)
-    return OtdResult(
-        replace(record, arrays={**record.arrays, **arrays}, dimensions={**record.dimensions, **dimensions})
-    )
+    return OtdResult(running.run(job, resources))

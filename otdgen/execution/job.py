@@ -71,7 +71,7 @@ class Job:
             lanes=self.model.lanes,
             layout=binding.layout,
             scalars=binding.scalars,
-            t0=options.t0,
+            t0=options.t0 if isinstance(options.t0, float) else options.t0[0],
             direction=math.copysign(1, self.task.span),
             method=options.method,
             rtol=options.rtol,
@@ -84,6 +84,8 @@ class Job:
         batch = self.points.batch()
         if isinstance(self.points, Grid) and self.points.followers:
             self.points.followers.fill(self.model, self.model.bind(self.parameters), batch)
+        if isinstance(self.points, Grid) and self.points.section:
+            self.points.section.fill(run, batch)
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
         return self.task.compute(run, batch, modes)
 

@@ -12,7 +12,7 @@ def _option(default: Any, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Integrator:
-    t0: float = _option(0.0, "the starting time")
+    t0: float | tuple[float, ...] = _option(0.0, "the starting time, or a range of them")
     method: str = _option("dop853", "dop853, or rk4 with a fixed step")
     rtol: float = _option(1e-8, "the relative tolerance")
     atol: float = _option(1e-8, "the absolute tolerance of the state")

@@ -10,7 +10,9 @@ import numpy as np
 
 from otdgen.engine import Batch
 from otdgen.errors import InputError, suggest
+from otdgen.execution.sections import Section, is_formula, read_section
 from otdgen.execution.starts import Followers, declared_starts, followers
+from otdgen.methods.task import Components
 from otdgen.runtime.interface import Binding, Model, real_array
 
 _SITE = re.compile(r"(.+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]", re.DOTALL)
@@ -22,17 +24,26 @@ class Table:
 
     rows: np.ndarray  # (count, n)
     shape: tuple[int, ...]
+    t0: np.ndarray | None = None  # the starting times, if they are the first axis
 
     @property
     def axes(self) -> dict[str, np.ndarray]:
-        names = ["point"] if len(self.shape) == 1 else [f"point_{axis}" for axis in range(len(self.shape))]
-        return {name: np.arange(size) for name, size in zip(names, self.shape, strict=True)}
+        times, shape = ({}, self.shape) if self.t0 is None else ({"t0": self.t0}, self.shape[1:])
+        names = ["point"] if len(shape) == 1 else [f"point_{axis}" for axis in range(len(shape))]
+        return times | {name: np.arange(size) for name, size in zip(names, shape, strict=True)}
+
+    def at_times(self, t0: np.ndarray) -> "Table":
+        return Table(np.tile(self.rows, (len(t0), 1)), (len(t0), *self.shape), t0)
 
     def part(self, block: range) -> "Table":
-        return Table(self.rows[block.start : block.stop], (len(block),))
+        return Table(self.rows[block.start : block.stop], (len(block),), self._times(block))
 
     def batch(self) -> Batch:
-        return Batch(self.rows, np.zeros(0, np.int64), np.zeros((len(self.rows), 0)))
+        count = len(self.rows)
+        return Batch(self.rows, np.zeros(0, np.int64), np.zeros((count, 0)), self._times(range(count)))
+
+    def _times(self, block: range) -> np.ndarray | None:
+        return None if self.t0 is None else self.t0[np.arange(block.start, block.stop) // math.prod(self.shape[1:])]
 
 
 @dataclass(frozen=True)
@@ -43,10 +54,17 @@ class Grid:
     slots: dict[str, int]  # and those that are parameters
     block: range | None = None
     followers: Followers | None = None
+    section: Section | None = None
+    is_timed: bool = False  # whether the first axis is of starting times
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
+
+    def at_times(self, t0: np.ndarray) -> "Grid":
+        if "t0" in self.axes:
+            raise InputError("A sequence of t0 makes an axis of that name, and the grid has one. Rename its t0.")
+        return replace(self, axes={"t0": t0} | self.axes, is_timed=True)
 
     def part(self, block: range) -> "Grid":
         return replace(self, block=block)
@@ -60,7 +78,9 @@ class Grid:
             points[:, position] = values[name]
         for column, name in enumerate(self.slots):
             varied[:, column] = values[name]
-        return Batch(points, np.array(list(self.slots.values()), np.int64), varied)
+        return Batch(
+            points, np.array(list(self.slots.values()), np.int64), varied, values["t0"] if self.is_timed else None
+        )
 
 
 Points = Table | Grid
@@ -71,7 +91,7 @@ def fixed_parameters(model: Model, points: Any, parameters: Mapping[Any, Any] | 
     values = model.values(parameters)
     if not isinstance(points, Mapping):
         return values
-    named = {_name(key): value for key, value in points.items() if _name(key) in values}
+    named = {_name(key): value for key, value in points.items() if _name(key) in values and not is_formula(value)}
     for name in named.keys() & set(map(_name, parameters or ())):
         raise InputError(f"{name} is given both in the grid and in parameters. Give it once.")
     return model.values(values | {name: value for name, value in named.items() if not real_array(value, name).ndim})
@@ -87,7 +107,12 @@ def read_points(model: Model, binding: Binding, points: Any, start: Any) -> Poin
 
 
 def _name(key: Any) -> str:
-    return str(getattr(key, "name", key))
+    """Of a string or of a sympy object, such as x, z[3], z[i] for the whole field, q(t) or its derivative."""
+    if isinstance(key, str) or not hasattr(key, "is_Symbol"):
+        return str(key)
+    from otdgen.declare.formulas import key_text
+
+    return key_text(key)
 
 
 def _states(model: Model, binding: Binding, given: Any, label: str) -> np.ndarray:
@@ -118,6 +143,19 @@ def state_positions(model: Model, binding: Binding, name: str) -> range | None:
         raise InputError(f"{name} is outside the lattice: {site[1]} has the shape {shape}, counted from 0.")
     position = offset + int(np.ravel_multi_index(index, shape))
     return range(position, position + 1)
+
+
+def read_components(model: Model, binding: Binding, given: Any) -> Components:
+    keys = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    names, places = tuple(map(_name, keys)), []
+    for name in names:
+        if (place := state_positions(model, binding, name)) is None:
+            hint = suggest(name, model.description["states"])
+            raise InputError(f"components names {name}, which is not a state of {model.name}. {hint}")
+        places.append(np.arange(place.start, place.stop))
+    if not places or len(np.unique(positions := np.concatenate(places))) < len(positions):
+        raise InputError("components must name at least one state, and each only once.")
+    return Components(names, positions)
 
 
 def _declared_places(model: Model, binding: Binding) -> dict[str, range]:
@@ -153,9 +191,14 @@ def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any)
         if base.ndim != 1:
             raise InputError(f"start has the shape {base.shape}. Give one point.")
     axes, states, slots = {}, {}, {}
-    given = {_name(key): real_array(value, f"The grid's {_name(key)}") for key, value in points.items()}
-    if len(given) < len(points):
+    named = {_name(key): value for key, value in points.items()}
+    if len(named) < len(points):
         raise InputError("The grid names a state or a parameter twice. Give each once.")
+    formulas = {name: value for name, value in named.items() if is_formula(value)}
+    section = read_section(model, formulas, lambda name: state_positions(model, binding, name)) if formulas else None
+    given = {
+        name: real_array(np.nan if name in formulas else value, f"The grid's {name}") for name, value in named.items()
+    }
     for name, values in given.items():
         place = state_positions(model, binding, name)
         if place is None and name not in binding.values:
@@ -179,7 +222,7 @@ def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any)
             if not np.isfinite(values).all():
                 raise InputError(f"The grid's {name} has values that are not finite. Remove them.")
             axes[name], slots[name] = values.copy(), model.scalar_names.index(name)
-    grid = _fill_from_declaration(model, binding, Grid(base, axes, states, slots), known)
+    grid = _fill_from_declaration(model, binding, Grid(base, axes, states, slots, section=section), known)
     if not known.all():
         names = model.state_names(binding.values)
         missing = ", ".join(names[position] for position in np.flatnonzero(~known)[:6])

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from otdgen import engine
 from otdgen.engine import Batch, Form, Run
 from otdgen.engine.status import Status
+from otdgen.methods import local
 from otdgen.methods.differences import by_differences
+from otdgen.methods.norms import Norm
 from otdgen.methods.refine import block_size, refined
 from otdgen.methods.singular import Singular, from_outcome, with_fixed_signs
 from otdgen.methods.task import DOUBLE_BYTES, Arrays, Dimensions, Task
 
-_BRIEFEST = 1e-9
+# Rounding leaves about 1e-16 in each logarithm, so one below this has lost half its digits.
+_LEAST_CHANGE = 1e-9
 _USUAL_SWEEPS = 20  # of a refinement, forward and backward together
 _SCHEDULE_DOUBLES = 1000  # the recorded steps of a usual point
 
@@ -25,7 +27,7 @@ class FtleTask(Task):
     refine: bool = False
     vectors: bool = False
     gradient: str = "variational"
-    separation: float = 1e-8
+    separation: float | None = None
     max_sweeps: int = 300
 
     @property
@@ -44,8 +46,8 @@ class FtleTask(Task):
 
     def columns(self, n: int) -> int:
         if self.rank is None:
-            return 3 * n if self.gradient == "differences" else n
-        return min(n, 3 * block_size(self.rank)) if self.refine else self.rank
+            return 3 * n if self.gradient == "differences" else self.size(n)
+        return min(self.size(n), 3 * block_size(self.rank)) if self.refine else self.rank
 
     def coupled_columns(self) -> int:
         return (self.rank or 0) if self.gradient == "otd" else 0
@@ -55,47 +57,73 @@ class FtleTask(Task):
 
     def point_bytes(self, n: int) -> int:
         if not self.refine and self.gradient != "differences":
-            return super().point_bytes(n)
+            return super().point_bytes(n) + self.norm_bytes(n, self.T.size)
         columns = self.columns(n)
-        return DOUBLE_BYTES * (8 * columns * (n + columns) + _SCHEDULE_DOUBLES) * self.T.size
+        return DOUBLE_BYTES * (8 * columns * (n + columns) + _SCHEDULE_DOUBLES) * self.T.size + self.norm_bytes(n, 1)
 
     def dimensions(self, n: int) -> Dimensions:
         history = {"T": len(self.T)} if self.T.ndim else {}
-        index = {"index": self.rank or n}
+        index = {"index": self.rank or self.size(n)}
         outputs = {"exponents": history | index, "state": history | {"component": n}}
         if self.refine or self.gradient == "differences":
             outputs["error"] = history | index
         if self.vectors:
-            outputs["right_vectors"] = outputs["left_vectors"] = history | {"component": n} | index
+            states = {"component": n} if self.components is None else {"observed": self.size(n)}
+            outputs["right_vectors"] = outputs["left_vectors"] = history | states | index
         return outputs | {"status": {}}
 
     def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
         horizons, order = np.unique(np.abs(self.T), return_inverse=True)
-        found = self._singular_values(run, batch, modes, horizons)
+        norm = self.norm(run)
+        modes = None if modes is None else norm.from_states(run, batch, modes)
+        found = self._singular_values(run, norm, batch, modes, horizons)
         arrays = {"exponents": found.logs / horizons[:, None], "state": found.states}
         if found.errors is not None:
             arrays["error"] = found.errors / horizons[:, None]
         if self.vectors:
             assert found.right is not None and found.left is not None
-            right, left = with_fixed_signs(found.right, found.left)
+            starts = np.broadcast_to(batch.points[:, None], found.states.shape)
+            right, left = with_fixed_signs(
+                norm.to_states(run, batch, starts, found.right), norm.to_states(run, batch, found.states, found.left)
+            )
             arrays["right_vectors"], arrays["left_vectors"] = right.swapaxes(-1, -2), left.swapaxes(-1, -2)
-        # Rounding leaves about 1e-16 in each logarithm, however little the gradient has moved from the identity.
-        drowned = ((horizons < _BRIEFEST) & (np.abs(found.logs).max(axis=-1) < _BRIEFEST)).any(axis=1)
-        found.status[drowned & (found.status == Status.OK)] = Status.INACCURATE
+        _flag_brief_horizons(run, batch, found, horizons[0])
         chosen = order.ravel() if self.T.ndim else 0
         return {name: array[:, chosen] for name, array in arrays.items()} | {"status": found.status}
 
-    def _singular_values(self, run: Run, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray) -> Singular:
+    def _singular_values(
+        self, run: Run, norm: Norm, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray
+    ) -> Singular:
         if self.gradient == "differences":
-            return Singular.history([by_differences(run, batch, T, self.separation) for T in horizons])
+            return Singular.history([by_differences(run, norm, batch, T, self.separation) for T in horizons])
         if self.refine and self.rank:
-            return refined(run, batch, modes, horizons, self.rank, self.max_sweeps)
+            return refined(run, norm, batch, modes, horizons, self.rank, self.max_sweeps)
         start_status = None
         if self.rank and modes is None:
-            modes, start_status = engine.leading_modes(run, batch, self.rank)
+            modes, start_status = norm.leading_modes(run, batch, self.rank)
         if self.gradient == "otd":
             run = replace(run, form=Form.MODES_AND_PHI)
-        outcome = engine.integrate(run, batch, modes, horizons, vectors=self.vectors)
+        outcome = norm.integrate(run, batch, modes, horizons, vectors=self.vectors)
         if start_status is not None:
             np.copyto(outcome.status, start_status, where=outcome.status == Status.OK)
         return from_outcome(outcome, modes)
+
+
+def _flag_brief_horizons(run: Run, batch: Batch, found: Singular, horizon: float) -> None:
+    """Those over which nothing moves beyond rounding, although L is not zero."""
+    still = np.abs(found.logs[:, 0]).max(axis=1) < _LEAST_CHANGE
+    if not still.any():
+        return
+    travel = np.abs(found.states[:, 0] - batch.points).max(axis=1)
+    still &= (found.status == Status.OK) & (travel <= _LEAST_CHANGE * np.abs(batch.points).max(axis=1))
+    suspects = batch[still]
+    count, n = suspects.points.shape
+    probe = np.broadcast_to(np.random.default_rng(0).standard_normal(n), (count, 1, n))
+
+    def change(states: np.ndarray) -> np.ndarray:
+        return horizon * np.abs(local.images(run, replace(suspects, points=states), probe)).max(axis=(1, 2))
+
+    here = change(suspects.points)
+    # A quiet corner of a lively system, such as the far field of a vortex, does not make the horizon brief.
+    anywhere = np.fmax(here, np.fmax(change(suspects.points / 2), change(suspects.points / 1000)))
+    found.status[np.flatnonzero(still)[(here > 0) & (anywhere < _LEAST_CHANGE)]] = Status.INACCURATE

@@ -10,9 +10,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from otdgen import engine
 from otdgen.engine import Batch, Run
 from otdgen.engine.status import Status
+from otdgen.methods.norms import Norm
 from otdgen.methods.singular import Singular, combine, from_outcome, record
 
 # These sweeps choose steps afresh, for the vectors as they then are. The rest repeat them, or the trajectory would
@@ -27,12 +27,12 @@ def block_size(rank: int) -> int:
 
 
 def refined(
-    run: Run, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray, rank: int, max_sweeps: int
+    run: Run, norm: Norm, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray, rank: int, max_sweeps: int
 ) -> Singular:
-    count, n = batch.points.shape
+    count, n = len(batch.points), norm.size
     if n <= 3 * block_size(rank):
         # The search space would be everything.
-        full = from_outcome(engine.integrate(run, batch, None, horizons, vectors=True), None)
+        full = from_outcome(norm.integrate(run, batch, None, horizons, vectors=True), None)
         assert full.right is not None and full.left is not None
         logs = full.logs[..., :rank]
         return Singular(
@@ -45,7 +45,7 @@ def refined(
     for first in range(0, count, _POINTS_AT_ONCE):
         group = slice(first, first + _POINTS_AT_ONCE)
         parts.append(
-            Singular.history([_iterate(quiet, batch[group], start[group], T, rank, max_sweeps) for T in horizons])
+            Singular.history([_iterate(quiet, norm, batch[group], start[group], T, rank, max_sweeps) for T in horizons])
         )
         progress[0] = min(group.stop, count)
     return Singular(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Singular)))
@@ -57,23 +57,25 @@ def _orthonormal(run: Run, rows: np.ndarray) -> np.ndarray:
     return np.linalg.qr(rows.swapaxes(1, 2))[0].swapaxes(1, 2)
 
 
-def _iterate(run: Run, batch: Batch, start: np.ndarray, horizon: float, rank: int, max_sweeps: int) -> Singular:
-    count, n = batch.points.shape
+def _iterate(
+    run: Run, norm: Norm, batch: Batch, start: np.ndarray, horizon: float, rank: int, max_sweeps: int
+) -> Singular:
+    count = len(batch.points)
     block, tolerance = block_size(rank), min(max(100 * run.rtol, 1e-10), 1e-5)
     status = np.zeros(count, np.int8)
     logs, errors = np.full((2, count, 1, rank), np.nan)
-    right, left = np.full((2, count, 1, rank, n), np.nan)
-    states = np.full((count, 1, n), np.nan)
+    right, left = np.full((2, count, 1, rank, norm.size), np.nan)
+    states = np.full((count, 1, batch.points.shape[1]), np.nan)
 
     active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
     for sweep in range(max_sweeps):
         if recording is None or sweep in _RECORDING_SWEEPS:
-            forward = recording = record(run, batch[active], space, horizon, recording)
+            forward = recording = record(run, norm, batch[active], space, horizon, recording)
             owners, step_errors = np.arange(len(active)), np.zeros(len(active))
         else:
-            forward, step_errors = engine.sweep(run, batch[active], space, recording, owners)
+            forward, step_errors = norm.sweep(run, batch[active], space, recording, owners)
         assert forward.right is not None and forward.left is not None
-        backward, _ = engine.sweep(run, batch[active], forward.left[:, 0, :block], recording, owners, adjoint=True)
+        backward, _ = norm.sweep(run, batch[active], forward.left[:, 0, :block], recording, owners, adjoint=True)
         assert backward.left is not None
         current, image = combine(forward.right[:, 0, :block], space), backward.left[:, 0]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otdgen import engine
 from otdgen.engine import Batch, Outcome, Run
 from otdgen.engine.status import APPROXIMATE, Status
+from otdgen.methods.norms import Norm
 
 _USUAL_STEPS = 256
 
@@ -53,12 +53,12 @@ def with_fixed_signs(right: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, n
 
 
 def record(
-    run: Run, batch: Batch, columns: np.ndarray | None, horizon: float, earlier: Outcome | None = None
+    run: Run, norm: Norm, batch: Batch, columns: np.ndarray | None, horizon: float, earlier: Outcome | None = None
 ) -> Outcome:
     """Integrate, and keep every step for later sweeps."""
     capacity = _USUAL_STEPS if earlier is None else int(1.25 * earlier.taken.max()) + 8
     while True:
-        outcome = engine.integrate(run, batch, columns, np.array([horizon]), vectors=True, capacity=capacity)
+        outcome = norm.integrate(run, batch, columns, np.array([horizon]), vectors=True, capacity=capacity)
         outcome.taken[np.isnan(outcome.logs[:, 0, 0])] = 0
         if outcome.taken.max() <= capacity:
             return outcome
