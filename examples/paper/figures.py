@@ -40,16 +40,13 @@ def _sections(system: str, sections: list[dict], T: float, crosses: list[tuple],
     figure = Figure(figsize=(11, 9.6), layout="constrained")
     for row, section in zip(figure.subplots(len(sections), 3), sections, strict=True):
         comparison = otdgen.compare(system, section, T, gradient="otd", **options)
-        (x, xs), (y, ys) = comparison.axes.items()
         runs = {"r = 1": comparison.reduced[1], "r = 2": comparison.reduced[2], "full": comparison.full}
-        fields = np.array([run.exponents[..., 0] for run in runs.values()])
-        low, high = np.nanpercentile(fields, [0.5, 100])
-        for ax, title, field in zip(row, runs, fields, strict=True):
-            image = ax.pcolormesh(xs, ys, field.T, vmin=low, vmax=high)
-            ax.set(xlabel=x, ylabel=y, title=title)
+        low, high = np.nanpercentile([run.exponents[..., 0] for run in runs.values()], [0.5, 99.5])
+        for ax, (title, run) in zip(row, runs.items(), strict=True):
+            run.plot(ax=ax, vmin=low, vmax=high, colorbar=title == "full")
+            ax.set_title(title)
             if section is sections[0]:
                 ax.plot(*np.transpose(crosses), "rx")
-        figure.colorbar(image, ax=row, label="λ₁", extend="min")
     figure.suptitle(f"{system}, T = {T}")
     return figure
 

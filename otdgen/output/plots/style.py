@@ -11,8 +11,8 @@ import numpy as np
 from otdgen.errors import InputError, suggest
 
 # The bulk of the values lacks this share at each end. An outlier is beyond it by _REACH times its width.
-_TAIL = 0.02
-_REACH = 0.25
+_TAIL = 0.05
+_REACH = 0.5
 _FEWEST_FOR_OUTLIERS = 20
 
 
