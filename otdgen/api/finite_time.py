@@ -84,6 +84,7 @@ def ftle(
         integrator,
         rank=rank,
         resources=resources,
+        in_memory=path is None,
         parameters=parameters,
         start=start,
         modes=modes,

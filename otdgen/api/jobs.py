@@ -8,13 +8,16 @@ import numpy as np
 
 from otdgen.api import arguments
 from otdgen.errors import InputError, warn
-from otdgen.execution import blas, schedule
+from otdgen.execution import blas, memory, schedule
 from otdgen.execution.job import Job
 from otdgen.execution.options import Integrator
-from otdgen.execution.points import Points, fixed_parameters, read_components, read_points
+from otdgen.execution.points import Points, count_points, fixed_parameters, read_components, read_points, without_tables
 from otdgen.methods.task import Task
 from otdgen.runtime.interface import model_of
 from otdgen.toolchain.systems import SystemLike, build
+
+# Above this, a lattice's tables take long enough for the points to be checked before them too.
+_STATES_OF_QUICK_TABLES = 100_000
 
 
 def make_job(
@@ -25,22 +28,27 @@ def make_job(
     *,
     rank: Any,
     resources: schedule.Resources | None = None,
+    in_memory: bool = False,
     parameters: Any = None,
     start: Any = None,
     modes: Any = None,
     components: Any = None,
 ) -> Job:
-    """The job's task is `task` with the checked rank and components."""
+    """The job's task is `task` with the checked rank and components. `in_memory` says that there is no store."""
     module = build(system)
     model = model_of(module)
     values = fixed_parameters(model, points, parameters)
-    n = model.fields(values)[0]
-    observed = None if components is None else read_components(model, model.bind(values), components)
+    outline = without_tables(model, values)
+    n = outline.layout.n
+    observed = None if components is None else read_components(model, outline, components)
     task = replace(task, components=observed, has_metric="metric" in model.description)
     rank = None if rank is None else arguments.whole(rank, "rank", task.size(n))
     # Before the tables of a huge lattice are built. Given modes have at least one column.
     least = replace(task, rank=1 if rank is None and modes is not None else rank)
     schedule.check_memory(model, least, n, resources or schedule.Resources())
+    if n > _STATES_OF_QUICK_TABLES:
+        count = count_points(model, outline, points, start)
+        memory.check_output(least, n, count if in_memory else 1)
     chosen: Points = read_points(model, model.bind(values), points, start)
     if modes is not None:
         with blas.one_thread(n):

@@ -46,7 +46,17 @@ def spectrum(
             f"transient is a length of time, so it cannot be {transient}. The sign of T gives the direction."
         )
     task = SpectrumTask(None, T, transient)
-    job = make_job(system, points, task, integrator, rank=rank, resources=resources, parameters=parameters, start=start)
+    job = make_job(
+        system,
+        points,
+        task,
+        integrator,
+        rank=rank,
+        resources=resources,
+        in_memory=path is None,
+        parameters=parameters,
+        start=start,
+    )
     return SpectrumResult(running.run(job, resources, path))
 
 

@@ -13,7 +13,7 @@ from otdgen.errors import InputError, suggest
 from otdgen.execution.sections import Section, is_formula, read_section
 from otdgen.execution.starts import Followers, declared_starts, followers
 from otdgen.methods.task import Components
-from otdgen.runtime.interface import Binding, Model, real_array
+from otdgen.runtime.interface import Binding, Layout, Model, real_array
 
 _SITE = re.compile(r"(.+)\[\s*(\d+)\s*(?:,\s*(\d+)\s*)?\]", re.DOTALL)
 
@@ -104,6 +104,18 @@ def read_points(model: Model, binding: Binding, points: Any, start: Any) -> Poin
         raise InputError("start fills in the states that a grid leaves out, but points is an array. Remove start.")
     rows = _states(model, binding, points, "points")
     return Table(rows.reshape(-1, binding.layout.n), rows.shape[:-1])
+
+
+def without_tables(model: Model, values: dict[str, Any]) -> Binding:
+    """Knows where the states lie, but cannot run. The tables of a huge lattice take seconds to build."""
+    return Binding(values, np.zeros(0), Layout(*model.fields(values), np.zeros(0, np.int64), []))
+
+
+def count_points(model: Model, outline: Binding, points: Any, start: Any) -> int:
+    """Refuses what read_points would, but computes no declared start, and so needs no tables."""
+    if isinstance(points, Mapping) and start is None:
+        start = np.zeros(outline.layout.n)
+    return math.prod(read_points(model, outline, points, start).shape)
 
 
 def _name(key: Any) -> str:
