@@ -1,0 +1,162 @@
+"""The axes of one field in one file: which is which, the level to take, and the order of their nodes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from otdgen.data import conventions
+from otdgen.data.axes import Axis, sorted_nodes
+from otdgen.data.conventions import Role, role_of, unit_of
+from otdgen.data.units import is_degrees
+from otdgen.errors import InputError
+
+FULL_TURN = 360.0
+# A value that is selected may be rounded, by this share of the distance to the next.
+_NEAR_ENOUGH = 0.1
+# Between the last longitude and the first, a gap of up to this many of the widest cell closes the circle.
+_CLOSING_GAP = 1.5
+_REGRID = "Regrid it to longitude and latitude first, as CDO's remapbil does, with the vectors turned to east and north"
+
+
+@dataclass(frozen=True)
+class Grid:
+    coordinates: Mapping[Role, Any]  # 1-D DataArrays in the order of Role; the time may be a scalar
+    fixed: Mapping[str, int]  # the place on each other dimension
+
+    @property
+    def is_geographic(self) -> bool:
+        return conventions.is_longitude(self.coordinates[Role.EAST])
+
+    @property
+    def space(self) -> dict[Role, Any]:
+        return {role: coordinate for role, coordinate in self.coordinates.items() if role is not Role.TIME}
+
+
+def _coordinate(dataset: Any, dimension: str) -> Any:
+    """None if the dimension has none that says what it is."""
+    if dimension in dataset.variables and dataset[dimension].ndim == 1:
+        along = [dataset[dimension]]
+    else:
+        along = [dataset[name] for name, x in dataset.variables.items() if x.dims == (dimension,)]
+        along = [coordinate for coordinate in along if role_of(coordinate)]
+    return along[0] if along else None
+
+
+def refuse_staggered(fields: Mapping[str, Any]) -> None:
+    (first, dimensions), *others = ((name, field.dims) for name, field in fields.items())
+    for name, own in others:
+        if set(own) != set(dimensions):
+            raise InputError(
+                f"{first} lies on ({', '.join(dimensions)}) and {name} on ({', '.join(own)}): the grid is staggered, "
+                "which otdgen does not read. Interpolate the components to the same points first."
+            )
+
+
+def _refuse_curvilinear(dataset: Any, field: Any, coordinates: Mapping[Role, Any]) -> None:
+    horizontal = [coordinates[role] for role in (Role.EAST, Role.NORTH) if role in coordinates]
+    if any(map(conventions.is_rotated, horizontal)):
+        raise InputError(f"{field.name} lies on a curvilinear grid, with a rotated pole. {_REGRID}.")
+    for test, role in ((conventions.is_longitude, Role.EAST), (conventions.is_latitude, Role.NORTH)):
+        for name, variable in dataset.variables.items():
+            if variable.ndim != 2 or not set(variable.dims) <= set(field.dims) or not test(dataset[name]):
+                continue
+            axis = coordinates.get(role)
+            if axis is None or not test(axis) or (abs((variable - axis.variable + 180) % FULL_TURN - 180) > 1e-3).any():
+                raise InputError(
+                    f"{field.name} lies on a curvilinear grid: {name} varies along both of its axes. {_REGRID}."
+                )
+
+
+def _selected(dimension: str, coordinate: Any, size: int, wanted: Any) -> int:
+    values = np.arange(size) if coordinate is None else coordinate.values
+    if values.dtype.kind not in "fiu":
+        found = np.flatnonzero([str(value) == str(wanted) for value in values.astype(str)])
+    elif isinstance(wanted, int | float | np.number):
+        distances = np.abs(values.astype(float) - wanted)
+        spacing = np.sort(np.abs(values.astype(float) - values[distances.argmin()]))[1:2].sum() or abs(values[0])
+        found = np.flatnonzero(distances <= _NEAR_ENOUGH * spacing)
+    else:
+        found = np.zeros(0, int)
+    if not len(found):
+        raise InputError(f"There is no {dimension} = {wanted!r} to select. It has {_listed(values)}.")
+    return int(found[0])
+
+
+def _listed(values: np.ndarray) -> str:
+    texts = [f"{value:g}" if values.dtype.kind in "fiu" else str(value) for value in values]
+    return ", ".join(texts if len(texts) <= 8 else [*texts[:6], "…", texts[-1]])
+
+
+def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bool) -> Grid:
+    field = dataset[name]
+    along = {dimension: _coordinate(dataset, dimension) for dimension in field.dims}
+    for key in select.keys() - along.keys():
+        raise InputError(f"select names {key}, but the axes of {name} are {', '.join(field.dims)}.")
+    coordinates: dict[Role, Any] = {}
+    fixed: dict[str, int] = {}
+    undecided: dict[str, np.ndarray] = {}
+    # The longest first: of two axes of time, one often has a single value.
+    for dimension in sorted(along, key=lambda dimension: -field.sizes[dimension]):
+        coordinate, size = along[dimension], field.sizes[dimension]
+        role = None if coordinate is None else role_of(coordinate)
+        is_axis = role is not Role.VERTICAL or (has_vertical and size > 1)
+        if not size:
+            raise InputError(f"{name} has no values along {dimension}. Give data that have some.")
+        if dimension in select and role is Role.TIME:
+            raise InputError(f"select cannot fix the time {dimension}. For a frozen flow, give a Dataset of one frame.")
+        if dimension in select:
+            fixed[dimension] = _selected(dimension, coordinate, size, select[dimension])
+        elif role and is_axis and role not in coordinates:
+            coordinates[role] = coordinate.compute()
+        elif size == 1:
+            fixed[dimension] = 0
+        else:
+            undecided[dimension] = np.arange(size) if coordinate is None else coordinate.values
+    _refuse_curvilinear(dataset, field, coordinates)
+    if not {Role.EAST, Role.NORTH} <= coordinates.keys():
+        raise InputError(
+            f"Cannot tell which axes of {name} ({', '.join(field.dims)}) point east and north. Give otdgen.velocity "
+            "a Dataset with 1-D coordinates called lon and lat, or x and y."
+        )
+    if undecided:
+        example = {dimension: _listed(values[:1]) for dimension, values in undecided.items()}
+        raise InputError(
+            f"{name} also varies with {' and '.join(f'{key} ({_listed(x)})' for key, x in undecided.items())}. Choose "
+            f"with select={{{', '.join(f'{key!r}: {value}' for key, value in example.items())}}} "
+            f"({' '.join(f'--select {key}={value}' for key, value in example.items())})."
+        )
+    if Role.TIME not in coordinates:
+        moments = [dataset[key] for key, x in dataset.variables.items() if not x.ndim and x.dtype.kind in "fiuMO"]
+        moments = [x for x in moments if "time" in str(x.name).lower() and role_of(x) is Role.TIME]
+        if moments:
+            coordinates[Role.TIME] = min(moments, key=lambda x: (x.name != "valid_time", x.name != "time")).compute()
+    return Grid({role: coordinates[role] for role in Role if role in coordinates}, fixed)
+
+
+def space_axis(coordinate: Any, role: Role, is_geographic: bool, degree: int) -> tuple[Axis, np.ndarray]:
+    """Also the place in the file of each node."""
+    name, unit = str(coordinate.name), unit_of(coordinate)
+    nodes, order = sorted_nodes(coordinate.values, name)
+    if not is_geographic or role is Role.VERTICAL:
+        return Axis(name, nodes, degree, unit=unit), order
+    if (unit and not is_degrees(unit)) or (role is Role.NORTH and np.abs(nodes).max() > 90.001):
+        raise InputError(f"{name} must be in degrees, beside a longitude. Convert it in a Dataset.")
+    if role is Role.NORTH:
+        # At a pole, east has no meaning. So the half of a cell beside one is no part of the data.
+        usable = (-90 + (nodes[1] - nodes[0]) / 2, 90 - (nodes[-1] - nodes[-2]) / 2)
+        return Axis(name, nodes, degree, unit="degrees_north", usable=usable), order
+    # Without the columns that repeat the first ones.
+    is_new = nodes < nodes[0] + FULL_TURN - 0.01 * np.diff(nodes).min()
+    nodes, order = nodes[is_new], order[is_new]
+    gaps = np.diff(nodes, append=nodes[0] + FULL_TURN)
+    closed = bool(len(nodes) > 2 and gaps.max() <= _CLOSING_GAP * np.sort(gaps)[-2])
+    if closed and np.ptp(gaps) < 1e-3 * gaps.mean():
+        nodes = nodes[0] + FULL_TURN * np.arange(len(nodes)) / len(nodes)
+    elif not closed and gaps.argmax() < len(gaps) - 1:
+        # The region lies across the seam of the file's longitudes, and starts after the gap.
+        first = int(gaps.argmax()) + 1
+        west = 0 if nodes[first] <= 180 else -FULL_TURN
+        nodes, order = west + np.r_[nodes[first:], nodes[:first] + FULL_TURN], np.roll(order, -first)
+    return Axis(name, nodes, degree, FULL_TURN, closed, "degrees_east"), order
