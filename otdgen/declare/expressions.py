@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.str import StrPrinter
 
+from otdgen.declare.lookups import Lookup
 from otdgen.errors import DeclarationError
 
 MAX_DEPTH = 200
@@ -185,7 +186,7 @@ def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
     if size[id(expr)] > MAX_NODES:
         raise DeclarationError(f"{where} has more than the limit of {MAX_NODES:,} operations. Simplify it.")
     for node in reversed(nodes):
-        if not (isinstance(node, VARIABLES) or type(node) in ALLOWED or is_constant(node)):
+        if not (isinstance(node, (*VARIABLES, Lookup)) or type(node) in ALLOWED or is_constant(node)):
             raise DeclarationError(f"{where} uses {_unsupported(node)}")
     for node in nodes:
         _check_conditions(node, where)

@@ -52,7 +52,7 @@ _IN_FLOATS: dict[type, Callable[..., Any]] = {
 _LARGEST_BINARY_EXPONENT = 2000
 
 
-def operation(kind: type) -> Callable[..., Any]:
+def operation(kind: Any) -> Callable[..., Any]:
     """The function of mpmath's numbers for a kind of node. A kind of otdgen's own brings it as `in_mpmath`."""
     found = _OPERATIONS.get(kind) or getattr(kind, "in_mpmath", None) or getattr(mpmath, kind.__name__, None)
     if found is None:
@@ -100,7 +100,7 @@ def _program(expressions: tuple[sp.Basic, ...], digits: int | None) -> _Program:
             program.steps.append((slot, _first_branch, [slot_of[id(part)] for pair in node.args for part in pair.args]))
         elif not isinstance(node, sp.Tuple):
             arguments = [slot_of[id(argument)] for argument in node.args]
-            program.steps.append((slot, (_precisely if digits else _roughly)(type(node)), arguments))
+            program.steps.append((slot, (_precisely if digits else _roughly)(node.func), arguments))
     return program
 
 
@@ -126,7 +126,7 @@ def _first_branch(*parts: Any) -> Any:
     return None
 
 
-def _precisely(kind: type) -> Callable[..., Any]:
+def _precisely(kind: Any) -> Callable[..., Any]:
     grows = kind in (*SMOOTH, sp.Pow)
 
     def checked(*arguments: Any) -> Any:
@@ -140,11 +140,13 @@ def _precisely(kind: type) -> Callable[..., Any]:
     return checked
 
 
-def _roughly(kind: type) -> Callable[..., Any]:
+def _roughly(kind: Any) -> Callable[..., Any]:
     precise = _precisely(kind)
 
     def rounded(*arguments: Any) -> Any:
         value = precise(*arguments)
         return float(value) if isinstance(value, mpmath.mpf) else value
 
+    if hasattr(kind, "in_mpmath"):
+        return rounded
     return _IN_FLOATS.get(kind) or getattr(math, kind.__name__, rounded)

@@ -44,6 +44,8 @@ def _partial(graph: Graph, node: Node, rates: list[Node]) -> Node:
     match node.op:
         case "neg":
             return graph.neg(da)
+        case "lookup":
+            return _through_table(graph, node, rates[1:])
         case "clamped":
             return da
         case "add":
@@ -75,6 +77,15 @@ def _partial(graph: Graph, node: Node, rates: list[Node]) -> Node:
             by_exponent = graph.zero_or_product(node, graph.call("log", a))
             return graph.add(_chain(graph, node, by_base, a, da), _chain(graph, node, by_exponent, b, db))
     return _chain(graph, node, _slope(graph, node), a, da)
+
+
+def _through_table(graph: Graph, node: Node, rates: list[Node]) -> Node:
+    total = graph.zero
+    for axis, rate in enumerate(rates):
+        orders = tuple(order + (index == axis) for index, order in enumerate(node.value.orders))
+        if rate is not graph.zero and orders[axis] <= node.value.degrees[axis]:
+            total = graph.add(total, graph.mul(graph.lookup(node.value._replace(orders=orders), *node.args), rate))
+    return total
 
 
 def _product_rule(graph: Graph, a: Node, b: Node, da: Node, db: Node) -> Node:

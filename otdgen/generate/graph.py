@@ -6,6 +6,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 
 class Trait(enum.IntFlag):
@@ -30,13 +31,23 @@ _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div":
 _LARGEST_UNROLLED_POWER = 32
 
 
+class Reading(NamedTuple):
+    """What a "lookup" gives of a table. Its arguments are the table's address, and then the coordinates."""
+
+    degrees: tuple[int, ...]  # of the table along each axis
+    components: int
+    kind: str  # "value"; "position", in cells along an axis; or "ending", the status of a trajectory there
+    which: int = 0  # component or axis
+    orders: tuple[int, ...] = ()  # of a value's derivative
+
+
 @dataclass(eq=False, slots=True)
 class Node:
     """`op` is arithmetic, a function of lanes.pxd, "number", or "load" with the code that names it as `value`."""
 
     op: str
     args: tuple["Node", ...]
-    value: float | str | None
+    value: Any  # a float, a str, a Reading or None
     traits: Trait
     order: int
     # Set where a product stands for base ** exponent, whose derivative is simpler than the product's.
@@ -63,9 +74,10 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[tuple[object, ...], Node] = {}
+        self.tables: dict[object, Node] = {}  # the address of each, by its key
         self.zero, self.one = self.number(0), self.number(1)
 
-    def _node(self, op: str, args: tuple[Node, ...], value: float | str | None = None, traits: int = 0) -> Node:
+    def _node(self, op: str, args: tuple[Node, ...], value: Any = None, traits: int = 0) -> Node:
         key = (op, args, repr(value))
         if key not in self._nodes:
             for argument in args:
@@ -90,6 +102,9 @@ class Graph:
             if math.isfinite(folded):
                 return self.number(folded)
         return self._node(op, args)
+
+    def lookup(self, reading: Reading, *args: Node) -> Node:
+        return self._node("lookup", args, reading)
 
     def neg(self, a: Node) -> Node:
         return a if a.value == 0 else a.args[0] if a.op == "neg" else self._node("neg", (a,))

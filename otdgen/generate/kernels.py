@@ -14,6 +14,7 @@ from otdgen.generate.landmarks import landmark_statements
 from otdgen.generate.lower import Lowering
 from otdgen.generate.parts import Scope
 from otdgen.generate.printer import Code, comment
+from otdgen.generate.table_marks import table_statements
 
 # With a pass per input, no store overlaps the one before it, which would stall. Beyond this the code gets long.
 _MOST_TRANSPOSED_PASSES = 12
@@ -73,6 +74,7 @@ class KernelWriter:
         ]
         flow += [(f"{entry.value} = {form}", node, "") for (form, node), entry in stored.items()]
         marks = landmark_statements(graph, outputs, bool(self.scope.state_switches))
+        marks += table_statements(graph, outputs, self._at_sites(block))
         by_row: dict[int, dict[int, Node]] = {row: {} for row in range(rows)}
         by_column: dict[int, dict[int, Node]] = {first_input + index: {} for index in range(len(inputs))}
         for (row, column), node in matrix.items():
@@ -144,6 +146,11 @@ class KernelWriter:
             statements.append((store, functools.reduce(graph.add, terms, graph.zero), ""))
         reads = {index: self._read(block, "v", index, consecutive) for index in sorted(vectors)}
         return self._code(statements, {vectors[index]: read for index, read in reads.items()})
+
+    def _at_sites(self, block: Block) -> str:
+        """Code that clears the lanes of {} that lie past the last site."""
+        column = len(block.outputs) + len(block.inputs) + len(block.gathered) if block.uniform else 0
+        return f"inside(at[{column}], scattered, {{}})" if self.looped else "{}"
 
     def _read(self, block: Block, array: str, index: int, consecutive: bool = False) -> str:
         if index in block.uniform:

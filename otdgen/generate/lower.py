@@ -8,8 +8,10 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expressions import COMPARISONS, VARIABLES, is_constant, to_double
+from otdgen.declare.lookups import Lookup
 from otdgen.declare.series import Near, Series
-from otdgen.generate.graph import Graph, Node, Trait
+from otdgen.errors import DeclarationError
+from otdgen.generate.graph import Graph, Node, Reading, Trait
 
 _DIRECT = {
     **{getattr(sp, name): name for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf")},
@@ -110,6 +112,8 @@ class Lowering:
             above = args[0] if kind is sp.Abs else graph.one
             below = graph.zero if kind is sp.Heaviside else graph.neg(above)
             return graph.select(graph.call(comparison, graph.zero, args[0]), above, below)
+        if kind is Lookup:
+            return self._lookup(expr, args)
         if kind is Series:
             return graph.polynomial(args[0], args[2:])
         if kind is sp.im:
@@ -139,6 +143,14 @@ class Lowering:
             return same if kind is sp.Eq else graph.call("not", same)
         comparison = "less" if kind in (sp.Lt, sp.Gt) else "less_equal"
         return graph.call(comparison, *(args if kind in (sp.Lt, sp.Le) else reversed(args)))
+
+    def _lookup(self, expr: Lookup, args: list[Node]) -> Node:
+        table = expr.func.table
+        if table.key not in self.graph.tables:
+            raise DeclarationError(f"The table {expr.func.__name__} is in no equation, so it cannot be used here.")
+        degrees = tuple(axis.degree for axis in table.axes)
+        reading = Reading(degrees, len(table.components), "value", expr.func.component, expr.func.orders)
+        return self.graph.lookup(reading, self.graph.tables[table.key], *args)
 
     def _power(self, expr: sp.Pow) -> Node:
         if is_constant(expr.exp):

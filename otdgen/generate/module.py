@@ -11,6 +11,7 @@ from otdgen.declare.expressions import deep_recursion, text
 from otdgen.declare.records import Declaration
 from otdgen.generate.graph import Trait
 from otdgen.generate.lattice import lattice_form
+from otdgen.generate.lookups import table_part
 from otdgen.generate.lower import Lowering
 from otdgen.generate.network import network_form
 from otdgen.generate.parts import Part, Scope
@@ -45,6 +46,8 @@ def generate(declaration: Declaration) -> str:
         additions = [part for write in ADDITIONS if (part := write(declaration, scope))]
         # Last, because every other part leaves work to it.
         parts = [_hoisted_part(scope), form, *additions]
+        # Only now is every call of a table known.
+        parts += [table_part(declaration, scope)] if scope.tables else []
         description = _description(declaration)
     members: dict[str, object] = {}
     for part in parts:
@@ -76,14 +79,14 @@ def _hoisted_part(scope: Scope) -> Part:
     switches = {lower(switch): switch for switch in scope.time_switches}
     families, unsolved = switching_times(graph, list(switches))
     derived = [*printer.hoisted, *(part or graph.zero for family in families for part in family)]
-    slots = [(f"p[{len(scope.scalars) + index}] = {{}}", node, "") for index, node in enumerate(derived)]
+    slots = [(f"p[{scope.given + index}] = {{}}", node, "") for index, node in enumerate(derived)]
     prepare = printer.code(slots, hoist=None)
     return Part(
         render("hoisted.pyx.jinja", prepare=prepare, clock=clock, time_slots=1 + len(timed)),
         members={
             "kinks": int(bool(scope.state_switches)),
-            "parameters": len(scope.scalars),
-            "slots": len(scope.scalars) + len(derived),
+            "parameters": scope.given,
+            "slots": scope.given + len(derived),
             "switches": len(families),
             "time_slots": 1 + len(timed),
         },

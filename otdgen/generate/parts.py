@@ -6,8 +6,10 @@ from typing import Any
 
 import sympy as sp
 
+from otdgen.data.table import Table
 from otdgen.declare.expressions import COMPARISONS, JUMPS, KINKS, mentions, name_of, walk
 from otdgen.declare.lattice import Lattice
+from otdgen.declare.lookups import lookups_in
 from otdgen.declare.records import Declaration
 from otdgen.generate.graph import Graph, Node, Trait
 from otdgen.generate.printer import Printer
@@ -28,7 +30,12 @@ class Scope:
         arrays, stages = (lattice.arrays, lattice.stages) if lattice else ({}, ())
         self.scalars = [name for name in declaration.parameters if name not in arrays]
         self.graph = Graph()
-        self.printer = Printer(len(self.scalars))
+        # The address of each table follows the parameters in p.
+        self.tables = tables_of(declaration)
+        self.given = len(self.scalars) + len(self.tables)
+        for slot, table in enumerate(self.tables, len(self.scalars)):
+            self.graph.tables[table.key] = self.graph.load(f"p[{slot}]")
+        self.printer = Printer(self.given)
         self.leaves = {name: self.graph.load(f"p[{index}]") for index, name in enumerate(self.scalars)}
         if declaration.time is not None:
             self.leaves[declaration.time] = self.graph.load("t[0]", Trait.TIME)
@@ -42,6 +49,12 @@ class Scope:
     def shared(self, variable: sp.Basic) -> Node:
         """A parameter or the time. Anything else is a value of the site, whatever its block."""
         return self.leaves.get(name_of(variable)) or self.graph.load("site", Trait.SITE)
+
+
+def tables_of(declaration: Declaration) -> tuple[Table, ...]:
+    """Those that the system looks up, each once."""
+    lookups = lookups_in([*declaration.equations.values(), *declaration.start_formulas.values()])
+    return tuple({lookup.func.table.key: lookup.func.table for lookup in lookups}.values())
 
 
 def _switches(rates: Sequence[sp.Expr]) -> list[sp.Basic]:

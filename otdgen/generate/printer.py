@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from otdgen.generate.graph import Node, Trait
+from otdgen.generate.graph import Node, Reading, Trait
 
 _INFIX = {"or": ("|", 1), "xor": ("^", 2), "and": ("&", 3), "add": ("+", 4), "sub": ("-", 4), "mul": ("*", 5)}
 _INFIX["div"] = ("/", 5)
@@ -35,6 +35,7 @@ class Printer:
         self._parameters = parameters
         self.hoisted: dict[Node, int] = {}
         self.timed: dict[Node, int] = {}
+        self.lookups: dict[tuple[Reading, ...], str] = {}  # the function that gives these together
 
     @property
     def slots(self) -> int:
@@ -68,6 +69,11 @@ class Printer:
         for node in sorted(uses, key=lambda node: node.order):
             if node in names:
                 continue
+            if node.op == "lookup":
+                self._look_up(
+                    [other for other in uses if other.op == "lookup" and other.args == node.args], names, code
+                )
+                continue
             if node.op in ("sin", "cos") and all((op, node.args[0]) in trig for op in ("sin", "cos")):
                 sine, cosine = f"sin{len(code.lines)}", f"cos{len(code.lines)}"
                 names[trig["sin", node.args[0]]], names[trig["cos", node.args[0]]] = (sine, _ATOM), (cosine, _ATOM)
@@ -83,6 +89,16 @@ class Printer:
                 names[node] = (name, _ATOM)
         code.lines += [line.format(names[node][0]) + note for line, node, note in statements]
         return code
+
+    def _look_up(self, nodes: list[Node], names: dict[Node, tuple[str, int]], code: Code) -> None:
+        """All that is wanted of a table at one place, in one call."""
+        nodes = sorted(nodes, key=lambda node: node.value)
+        function = self.lookups.setdefault(tuple(node.value for node in nodes), f"look_up{len(self.lookups)}")
+        results = [f"x{len(code.lines)}_{index}" for index in range(len(nodes))]
+        arguments = [names[argument][0] for argument in nodes[0].args] + [f"&{result}" for result in results]
+        names.update({node: (result, _ATOM) for node, result in zip(nodes, results, strict=True)})
+        code.vectors += results
+        code.lines.append(f"{function}({', '.join(arguments)})")
 
 
 def _negated(node: Node, names: dict[Node, tuple[str, int]]) -> tuple[str, int]:

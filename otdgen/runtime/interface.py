@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from types import MappingProxyType, ModuleType
 from typing import Any
 
@@ -41,11 +42,12 @@ def install(module: dict[str, Any], description: str, kernel: int, lanes: int) -
     _publish(module, model)
 
 
-def install_copy(module: ModuleType, original: ModuleType, data: bytes) -> None:
-    """Make `module` share the code of another, with these defaults for its arrays."""
+def install_copy(module: ModuleType, original: ModuleType, data: bytes, tables: Sequence[Any]) -> None:
+    """Make `module` share the code of another, with these defaults for its arrays, and these tables."""
     model = model_of(original)
     module.__file__ = original.__file__
-    _publish(vars(module), Model(model.description, from_bytes(data), model.evaluate, model.kernel, model.lanes))
+    copy = Model(model.description, from_bytes(data), model.evaluate, model.kernel, model.lanes, tables)
+    _publish(vars(module), copy)
 
 
 def _publish(module: dict[str, Any], model: Model) -> None:

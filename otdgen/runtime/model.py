@@ -45,7 +45,7 @@ class Binding(NamedTuple):
 
 
 class Model:
-    """`arrays` has the defaults that the description leaves out."""
+    """`arrays` has the defaults that the description leaves out, and `tables` the data that the equations look up."""
 
     def __init__(
         self,
@@ -54,7 +54,9 @@ class Model:
         evaluate: Callable[..., None],
         kernel: int,
         lanes: int,
+        tables: Sequence[Any] = (),
     ) -> None:
+        self.tables = tables
         self.abi, self.description, self.kernel, self.lanes = ABI, description, kernel, lanes
         self.name, self.lattice = description["name"], description["lattice"]
         self.form = FORMS[description["form"]](description, lanes)
@@ -123,7 +125,15 @@ class Model:
         latest = self._latest
         if latest is None or not are_equal(latest[0], key):
             latest = self._latest = (key, self.form.layout(values, self.form.loops(values), self.form.data(values)))
-        return Binding(values, np.array([values[name] for name in self.scalar_names], dtype=float), latest[1])
+        scalars = [values[name] for name in self.scalar_names] + [spline.address for spline in self._splines]
+        return Binding(values, np.array(scalars, dtype=float), latest[1])
+
+    @functools.cached_property
+    def _splines(self) -> list[Any]:
+        """Kept here, so that their addresses stay valid."""
+        if len(self.tables) != len(self.description.get("tables", ())):
+            raise refusal(f"{self.name} needs its tables, which a module's file does not hold. Pass the System.")
+        return [table.spline() for table in self.tables]
 
     @functools.cached_property
     def _default_binding(self) -> Binding:

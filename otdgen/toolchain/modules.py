@@ -34,6 +34,7 @@ class Source:
     text: str
     seconds: float = 2  # roughly how long it takes to compile
     arrays: bytes = b""  # the defaults of a system's array parameters, which the compiler never sees
+    tables: tuple[Any, ...] = ()  # nor these: each a Table, or the Spline of the part that a run needs
 
 
 class CompiledModule(ModuleType):
@@ -127,8 +128,10 @@ def import_file(name: str, path: Path) -> Any:
 
 
 def load(source: Source, lanes: int | None = None) -> CompiledModule:
-    if source.arrays:
-        return _with_arrays(load(replace(source, arrays=b""), lanes), source)
+    if source.arrays or source.tables:
+        # Tables may be large, so no cache keeps them alive.
+        with_data = _with_data if source.tables else _remembered_with_data
+        return with_data(load(replace(source, arrays=b"", tables=()), lanes), source)
     # By path, under a key of the content: an extension cannot be reloaded.
     key = (source, lanes, *map(os.environ.get, (*VARIABLES, "OTDGEN_CACHE")))
     if key not in _loaded:
@@ -139,12 +142,14 @@ def load(source: Source, lanes: int | None = None) -> CompiledModule:
     return _loaded[key]
 
 
-@functools.lru_cache(maxsize=8)
-def _with_arrays(compiled: CompiledModule, source: Source) -> CompiledModule:
+def _with_data(compiled: CompiledModule, source: Source) -> CompiledModule:
     module = CompiledModule(compiled.__name__)
     module._source = source
-    install_copy(module, compiled, source.arrays)
+    install_copy(module, compiled, source.arrays, source.tables)
     return module
+
+
+_remembered_with_data = functools.lru_cache(maxsize=8)(_with_data)
 
 
 def generator_digest() -> str:

@@ -70,6 +70,7 @@ def source_of(system: SystemLike) -> Source:
 def _source_of_declared(system: object) -> Source:
     from otdgen.declare.system import System, declaration_of
     from otdgen.generate.module import array_defaults, generate
+    from otdgen.generate.parts import tables_of
 
     if not isinstance(system, System):
         raise InputError(
@@ -77,7 +78,8 @@ def _source_of_declared(system: object) -> Source:
         )
     if system not in _generated or _generated[system].name != system.name:
         declaration = declaration_of(system)
-        _generated[system] = Source(system.name, generate(declaration), arrays=array_defaults(declaration))
+        text, defaults = generate(declaration), array_defaults(declaration)
+        _generated[system] = Source(system.name, text, arrays=defaults, tables=tables_of(declaration))
     return _generated[system]
 
 
@@ -95,7 +97,7 @@ def _source_of_file(path: Path) -> Source:
     for warning in caught:
         warn(f"{path}: {warning.message}", warning.category)
     source = source_of(system)
-    if not caught and not source.arrays and files.is_self_contained(text):
+    if not caught and not source.arrays and not source.tables and files.is_self_contained(text):
         cache.entry(label, key, lambda folder: (folder / "module.pyx").write_text(source.text, "utf-8"))
         _from_text[key] = source
     return source
@@ -111,6 +113,11 @@ def _source_beside(module: ModuleType) -> Source:
 
 def export(source: Source, folder: Path) -> Path:
     """Write the extension, its .pyx and its .pyi into a folder, and return the path of the first."""
+    if source.tables:
+        raise InputError(
+            f"{source.name} reads tables of data, which a compiled module cannot hold. Run it by its name or path: "
+            "the cache keeps its code, whatever the data."
+        )
     name = modules.module_name(source.name)
     contents = {
         f"{name}{SUFFIX}": modules.binary(source).read_bytes() + arrays.trailer(source.arrays),
