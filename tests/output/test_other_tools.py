@@ -78,3 +78,15 @@ def test_xarray_opens_a_finished_store_in_silence():
         result.save("saved.zarr")
         for path in ("run.zarr", "saved.zarr"):
             assert xarray.open_zarr(path).equals(result.to_xarray())
+
+
+def test_starting_times_are_the_time_of_vtk_and_may_be_sliced():
+    result = otdgen.ftle("double_gyre", {"x": [0.5, 1, 1.5], "y": [0.3, 0.6]}, 3, t0=[4, 2, 0])
+    result.save("a.nc")
+    times, _, arrays = read_with_vtk("a.nc", 4)
+    assert times == (0, 2, 4)
+    assert_array_equal(arrays["FTLE"][..., 0], result.exponents[0, ..., 0])
+    xarray.load_dataset("a.nc").sel(t0=2).to_netcdf("b.nc")
+    part = otdgen.open_result("b.nc")
+    assert part.settings["t0"] == 2 and list(part.axes) == ["x", "y"]
+    assert_array_equal(part.exponents, result.exponents[1])

@@ -197,3 +197,15 @@ def test_the_flags_reach_the_plot_and_are_checked_before_the_run(capsys):
     for flags, cause in {"--plot a.gif": "sequence", "--plot a.png --cmap grai": "gray", "--vmin 0": "--plot"}.items():
         assert main(f"{command} -o a.nc {flags}".split()) == 2
         assert cause in capsys.readouterr().err and not Path("a.nc").exists()
+
+
+def test_starting_times_make_a_movie_or_an_axis():
+    both = field(t0=[0, 5, 7], T=[1, 2])
+    assert both.plot().axes[0].get_title().endswith("T = 2, t0 = 0")
+    for over, count, title in ((None, 3, "T = 2, t0 = 7"), ("T", 2, "T = 2, t0 = 0")):
+        assert both.plot("a.gif", over=over).axes[0].get_title().endswith(title)
+        with Image.open("a.gif") as movie:
+            assert movie.n_frames == count
+    assert labels(otdgen.ftle("abc_flow", [1, 2, 3], 1, t0=AXIS).plot().axes[0]) == ("t0", "exponent")
+    mesh = np.stack(np.meshgrid(AXIS, AXIS, [0]), -1)
+    assert labels(otdgen.ftle("abc_flow", mesh, 1, t0=[0, 1]).plot().axes[0]) == ("z1", "z2")
