@@ -196,6 +196,18 @@ def _fill_from_declaration(model: Model, binding: Binding, grid: Grid, known: np
     return replace(grid, base=base, followers=followed)
 
 
+def _keep_starts_of_axes(model: Model, binding: Binding, base: np.ndarray, positions: list[int]) -> None:
+    """No point uses the declared start of a state that an axis varies, but stores know their points by it too."""
+    for name, place in _declared_places(model, binding).items():
+        if varied := [position for position in positions if position in place]:
+            declared, value = np.zeros_like(base), model.description["start"][name]
+            if value is None:
+                declared = declared_starts(model, binding, binding.scalars[None], {name: place})[0]
+            else:
+                declared[place.start : place.stop] = np.ravel(value)
+            base[varied] = declared[varied]
+
+
 def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any) -> Grid:
     base, known = np.zeros(binding.layout.n), np.zeros(binding.layout.n, bool)
     if start is not None:
@@ -234,6 +246,8 @@ def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any)
             if not np.isfinite(values).all():
                 raise InputError(f"The grid's {name} has values that are not finite. Remove them.")
             axes[name], slots[name] = values.copy(), model.scalar_names.index(name)
+    if start is None:
+        _keep_starts_of_axes(model, binding, base, list(states.values()))
     grid = _fill_from_declaration(model, binding, Grid(base, axes, states, slots, section=section), known)
     if not known.all():
         names = model.state_names(binding.values)

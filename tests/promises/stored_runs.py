@@ -30,6 +30,9 @@ UNFINISHED = {
     "lattice": lambda **more: otdgen.ftle(
         "lorenz96", np.arange(160.0).reshape(32, 5) % 7, [0.1, 0.2], rank=2, parameters={"n": 5}, **more
     ),
+    "sites": lambda **more: otdgen.ftle(
+        "lorenz96", {"z[0]": GRID["z1"], "z[3]": GRID["z2"]}, 0.2, parameters={"n": 5}, **more
+    ),
     "spectrum": lambda **more: otdgen.spectrum("lorenz63", {"rho": np.linspace(2, 9, 32)}, 5, rank=2, **more),
 }
 

@@ -79,8 +79,8 @@ def test_an_unfinished_store_of_format_1_resumes(name):
 
 
 def test_a_store_decides_what_a_call_leaves_open_and_nothing_else():
-    stored = {"version": "0.1.0", "method": "dop853", "separation": 1e-8, "max_step": 0.1}
-    call = {"version": "9", "method": "auto", "separation": None, "max_step": 0.1, "components": None, "events": []}
+    stored = {"version": "0.1.0", "parameters": {}, "method": "dop853", "separation": 1e-8, "max_step": 0.1}
+    call = stored | {"version": "9", "method": "auto", "separation": None, "components": None, "events": []}
     assert inherited_options(stored, call, "a.zarr") == {"method": "dop853", "separation": 1e-8}
     for key, value in {"method": "rk4", "separation": 1e-6, "max_step": None, "components": ["x"]}.items():
         with pytest.raises(otdgen.InputError, match=key):
