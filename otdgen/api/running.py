@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,9 @@ from otdgen.execution import memory, schedule
 from otdgen.execution.job import Job
 from otdgen.execution.points import Grid, Table
 from otdgen.execution.schedule import Resources
-from otdgen.execution.threads import Receiver
 from otdgen.methods.task import Arrays
 from otdgen.output import paths
+from otdgen.output.parameters import recorded_parameters
 from otdgen.output.record import Record
 from otdgen.package import VERSION
 
@@ -59,9 +59,7 @@ def plan(job: Job) -> Record:
         "boundary": description["lattice"] and description["lattice"]["boundaries"],
         "states": description["states"],
         "fields": {name: list(shape) for name, (_, shape) in job.model.fields(dict(job.parameters))[1].items()},
-        "parameters": {
-            key: np.asarray(value).tolist() for key, value in job.parameters.items() if key not in points.axes
-        },
+        "parameters": recorded_parameters({key: x for key, x in job.parameters.items() if key not in points.axes}),
         "rank": job.task.rank,
         **job.task.settings(),
         **vars(job.integrator),
@@ -88,19 +86,11 @@ def _when_used(job: Job) -> dict[str, Any]:
 
 def in_memory(job: Job, resources: Resources) -> Record:
     memory.check_output(job.task, job.n, job.count)
-    planned = plan(job)
-    whole = {
-        name: np.empty((job.count, *axes.values()), np.int8 if name == "status" else float)
-        for name, axes in planned.dimensions.items()
-    }
-
-    def fill(block: range, arrays: Arrays) -> None:
-        for name, array in arrays.items():
-            whole[name][block.start : block.stop] = array
-
-    _compute(job, resources, fill)
-    shaped = {name: array.reshape((*job.points.shape, *array.shape[1:])) for name, array in whole.items()}
-    return replace(planned, arrays=shaped)
+    arrays = schedule.gather(job, resources)
+    if isinstance(job.points, Table):
+        arrays["points"] = job.points.rows.copy()
+    shaped = {name: array.reshape((*job.points.shape, *array.shape[1:])) for name, array in arrays.items()}
+    return replace(plan(job), arrays=shaped)
 
 
 def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.ndarray]:
@@ -111,6 +101,8 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
     lock = threading.Lock()
 
     def keep(block: range, arrays: Arrays) -> None:
+        if isinstance(job.points, Table):
+            arrays["points"] = job.points.part(block).rows
         store.write(block, arrays)
         with lock:
             tally[:] += count_by_status(arrays["status"])
@@ -125,7 +117,8 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
                 tally += count_by_status(status)
         if missing:
             store.begin_writing()
-            _compute(_with_options(job, store.inherited), resources, keep, iter(missing), earlier=int(tally.sum()))
+            job = _with_options(job, store.inherited)
+            schedule.compute(job, resources, keep, iter(missing), earlier=int(tally.sum()))
     return store.record, tally
 
 
@@ -135,17 +128,6 @@ def _with_options(job: Job, options: Mapping[str, Any]) -> Job:
     others = {name: value for name, value in options.items() if name not in stepping}
     task: Any = job.task
     return replace(job, integrator=replace(job.integrator, **stepping), task=replace(task, **others))
-
-
-def _compute(
-    job: Job, resources: Resources, keep: Receiver, blocks: Iterator[range] | None = None, earlier: int = 0
-) -> None:
-    def receive(block: range, arrays: Arrays) -> None:
-        if isinstance(job.points, Table):
-            arrays["points"] = job.points.part(block).rows
-        keep(block, arrays)
-
-    schedule.compute(job, resources, receive, blocks, earlier)
 
 
 def count_by_status(status: np.ndarray) -> np.ndarray:

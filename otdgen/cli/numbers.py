@@ -1,14 +1,16 @@
-"""Numbers on the command line. They are parsed as arithmetic, and never run."""
+"""Numbers and formulas on the command line. They are parsed as arithmetic, and never run."""
 
 import ast
 import math
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from otdgen.errors import InputError
+from otdgen.errors import InputError, suggest, warn
+from otdgen.formula import OPERATIONS, Formula
 
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
@@ -21,6 +23,8 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 }
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _FUNCTIONS = {name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")}
+_OPERATION_NAMES: dict[type, str] = {ast.Add: "Add", ast.Mult: "Mul", ast.Div: "divide", ast.Pow: "Pow"}
+_FUNCTION_NAMES = {"abs": "Abs"}
 _MOST_VALUES = 100_000_000
 
 
@@ -39,9 +43,13 @@ def _evaluate(node: ast.AST) -> float:
     raise KeyError
 
 
+def _as_python(text: str) -> str:
+    return text.strip().replace("^", "**").replace("−", "-")
+
+
 def number(text: str) -> float:
     try:
-        spelled = text.strip().replace("^", "**").replace("−", "-")
+        spelled = _as_python(text)
         value = float(spelled) if spelled.isdecimal() else _evaluate(ast.parse(spelled, mode="eval").body)
     except (SyntaxError, KeyError, ValueError, ArithmeticError, RecursionError, MemoryError):
         value = math.nan
@@ -60,6 +68,56 @@ def values(text: str) -> Any:
     if len(parts) != 3 or parts[2] % 1 or not 1 <= parts[2] <= _MOST_VALUES:
         raise InputError(f"Cannot read {text!r} as a range. Write LOW:HIGH:COUNT with a whole COUNT, like 0:2*pi:251.")
     return np.linspace(parts[0], parts[1], int(parts[2]))
+
+
+def number_or_formula(text: str, names: Sequence[str]) -> float | Formula:
+    """A formula may use these names, and sites such as z[3]."""
+    used: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        # A name such as q' or lambda is no Python.
+        used[f"_{len(used)}"] = match[0]
+        return f"_{len(used) - 1}"
+
+    choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    spelled = re.sub(rf"(?<![\w.])({choices})(\[[\d, ]+\])?(?![\w('])", stand_in, text)
+    if used and set(used.values()) <= _CONSTANTS.keys():
+        name = used["_0"]
+        warn(f"In {text!r}, {name} is the constant {_CONSTANTS[name]:.4f}. For the system's {name}, write {name}_.")
+        return number(text)
+    try:
+        tree = _tree(ast.parse(_as_python(spelled), mode="eval").body, used, names)
+    except (SyntaxError, KeyError, OverflowError, RecursionError, MemoryError):
+        if not used:
+            return number(text)
+        raise InputError(f"Cannot read {text[:60]!r} as a formula. Write it like sqrt(1 - x^2) * a.") from None
+    formula = Formula(text.strip(), tree)
+    return formula if formula.names() else number(text)
+
+
+def _tree(node: ast.AST, used: dict[str, str], names: Sequence[str]) -> Any:
+    def read(*operands: ast.AST) -> list[Any]:
+        return [_tree(operand, used, names) for operand in operands]
+
+    match node:
+        case ast.Name(id=name) if name in used:
+            return used[name]
+        case ast.Name(id=name) if name.removesuffix("_") in _CONSTANTS.keys() & set(names):
+            return name.removesuffix("_")
+        case ast.Name(id=name) if name not in _CONSTANTS:
+            raise InputError(f"Cannot read {name[:60]!r} as a number, a state or a parameter. {suggest(name, names)}")
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return ["Mul", -1.0 if isinstance(sign, ast.USub) else 1.0, *read(operand)]
+        case ast.BinOp(left=left, op=ast.Sub(), right=right):
+            return ["Add", *read(left), ["Mul", -1.0, *read(right)]]
+        case ast.BinOp(left=left, op=op, right=right):
+            return [_OPERATION_NAMES[type(op)], *read(left, right)]
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            name = _FUNCTION_NAMES.get(name, name)
+            if len(operands) == getattr(OPERATIONS[name], "nin", 0):
+                return [name, *read(*operands)]
+            raise KeyError
+    return _evaluate(node)
 
 
 def assignments(items: list[str], option: str, read: Callable[[str], Any]) -> dict[str, Any]:

@@ -26,7 +26,9 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
     where = command.add_argument_group("points")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     where.add_argument("--grid", **repeated, metavar="NAME=LOW:HIGH:COUNT", help="an axis over a state or a parameter")
-    where.add_argument("--at", **repeated, metavar="NAME=VALUE", help="fix a state, in place of the system's start")
+    where.add_argument(
+        "--at", **repeated, metavar="NAME=VALUE", help="give a state a number, or a formula in the others"
+    )
     where.add_argument("--set", **repeated, metavar="NAME=VALUE", help="change a parameter")
     where.add_argument("--points", metavar="FILE", help="a text table or .npy file with a point in each row")
     steps = command.add_argument_group("integration")
@@ -45,7 +47,8 @@ def _add_ftle_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--refine", action="store_true", help="sweep until the reduced exponents are the true ones")
     command.add_argument("--max-sweeps", help="the most sweeps of --refine (300)")
     command.add_argument("--gradient", help="variational (the default), otd or differences")
-    command.add_argument("--separation", help="how far the auxiliary points of differences are (1e-8)")
+    command.add_argument("--separation", help="how far the auxiliary points of differences are (1e-8 of the state)")
+    command.add_argument("--components", metavar="X,Y", help="perturb and observe these states alone")
     command.add_argument("--vectors", action="store_true", help="also save the Cauchy-Green vectors")
 
 
@@ -88,7 +91,7 @@ def _build_parser() -> tuple[_Parser, list[str]]:
     command = add("compare", runs.compare, "Compare the full FTLE with reduced ones.", example)
     _add_ftle_options(command)
     command.add_argument("--rank", action="append", help="a rank to compare; may be repeated (1 and 2)")
-    command.add_argument("--threshold", help="the shortfall that makes a false trough (0.05)")
+    command.add_argument("--threshold", help="the shortfall that makes a false trough (0.4 / |T|)")
     example = "rossler -T 2000 --transient 200 --grid c=2:8:200 --plot diagram.png"
     command = add("spectrum", runs.spectrum, "Compute long-time Lyapunov exponents.", example)
     _add_run_options(command, "the time to average over")

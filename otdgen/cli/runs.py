@@ -1,6 +1,7 @@
 """The commands that compute."""
 
 import contextlib
+import re
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -23,7 +24,7 @@ _SECTION_POINTS = 251
 # The flags that become keyword arguments as they are, with the type of each.
 _TYPES: dict[str, Any] = {option.name: option.type for option in fields(Integrator)}
 _TYPES |= {"gradient": str, "separation": float, "threshold": float, "transient": float}
-_TYPES |= {"max_sweeps": int, "threads": int}
+_TYPES |= {"max_sweeps": int, "threads": int, "t0": range, "components": list}
 
 
 def ftle(options: Namespace) -> int:
@@ -45,8 +46,13 @@ def _whole(text: str | None) -> float | None:
     return int(value) if value is not None and value.is_integer() else value
 
 
+def _names(text: str) -> list[str]:
+    """Parted by commas, except those of a site such as u[1, 2]."""
+    return [name.strip() for name in re.split(r",(?![^\[]*\])", text)]
+
+
 def _keywords(options: Namespace) -> dict[str, Any]:
-    readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole}
+    readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole, range: numbers.values, list: _names}
     given = {name: text for name, text in vars(options).items() if name in _TYPES and text is not None}
     keywords = {name: readers.get(_TYPES[name], numbers.number)(text) for name, text in given.items()}
     return keywords | {"parameters": numbers.assignments(options.set, "--set", numbers.number)}
@@ -60,7 +66,8 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
             raise InputError("--points gives every state of every point. Leave out --grid and --at.")
         return read_points_file(Path(options.points), model.state_names(model.values(parameters)), list(model.defaults))
     grid = numbers.assignments(options.grid, "--grid", numbers.values)
-    fixed = numbers.assignments(options.at, "--at", numbers.number)
+    names = [*model.description["states"], *model.defaults, *filter(None, [model.description["time"]])]
+    fixed = numbers.assignments(options.at, "--at", lambda text: numbers.number_or_formula(text, names))
     for name in grid.keys() & fixed.keys():
         raise InputError(f"{name} is in both --grid and --at. Give it once.")
     domain = {} if model.lattice else model.description["domain"]

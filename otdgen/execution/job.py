@@ -80,12 +80,17 @@ class Job:
             max_steps=options.max_steps,
         ).compiled()
 
-    def compute(self, run: engine.Run) -> Arrays:
+    def batch(self, run: engine.Run) -> engine.Batch:
+        """The points, with the states that formulas give."""
         batch = self.points.batch()
         if isinstance(self.points, Grid) and self.points.followers:
             self.points.followers.fill(self.model, self.model.bind(self.parameters), batch)
         if isinstance(self.points, Grid) and self.points.section:
             self.points.section.fill(run, batch)
+        return batch
+
+    def compute(self, run: engine.Run) -> Arrays:
+        batch = self.batch(run)
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
         return self.task.compute(run, batch, modes)
 

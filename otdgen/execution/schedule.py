@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
-from otdgen.methods.task import Task
+from otdgen.methods.task import Arrays, Task
 from otdgen.progress import Progress
 from otdgen.runtime.interface import Model
 
@@ -48,3 +50,23 @@ def compute(
             from otdgen.execution.cluster import run_on_cluster
 
             run_on_cluster(job, blocks or even_blocks(job.count, job.block_points()), resources.client, receive, report)
+
+
+def empty_arrays(job: Job) -> Arrays:
+    """Room for what the task gives, with the points on one axis."""
+    return {
+        name: np.empty((job.count, *axes.values()), np.int8 if name == "status" else float)
+        for name, axes in job.task.dimensions(job.n).items()
+    }
+
+
+def gather(job: Job, resources: Resources) -> Arrays:
+    """Compute all of a job into memory."""
+    whole = empty_arrays(job)
+
+    def fill(block: range, arrays: Arrays) -> None:
+        for name, array in arrays.items():
+            whole[name][block.start : block.stop] = array
+
+    compute(job, resources, fill)
+    return whole

@@ -24,7 +24,7 @@ class Exponents(Trajectories):
     def __repr__(self) -> str:
         if self.axes or self.exponents.ndim > 1:
             return super().__repr__()
-        values = np.array2string(self.exponents, precision=6, threshold=8, suppress_small=True, max_line_width=999)
+        values = np.array2string(self.exponents, formatter={"all": "{:.6g}".format}, threshold=8, max_line_width=999)
         flag = f", {Status(int(self.status)).name}" if self.status else ""
         return f"<{type(self).__name__} {self._title()}; {values}{flag}>"
 
@@ -63,7 +63,7 @@ class Exponents(Trajectories):
         limit_lines(ax, style)
 
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
-        draw_lines(ax, view.coordinates[0], view.take(self.exponents))
+        draw_lines(ax, view.coordinates[0], view.take(self.exponents), blank=view.blank)
         label_axes(ax, view.labels[0], "exponent", title)
 
     def _draw_one_point(self, ax: Any, view: View, title: str) -> None:

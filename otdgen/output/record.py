@@ -22,6 +22,8 @@ _LONG_NAMES = {
     "dimension": "Kaplan-Yorke dimension",
     "right_vectors": "right Cauchy-Green vectors",
     "left_vectors": "left Cauchy-Green vectors",
+    "vectors": "covariant Lyapunov vectors",
+    "angles": "angles between the vectors, in radians",
     "T": "horizon",
     "index": "number of the exponent or mode",
     "component": "name of the state",
@@ -68,6 +70,8 @@ class Record:
         for name, size in {name: size for axes in self.dimensions.values() for name, size in axes.items()}.items():
             if name in ("T", "time"):
                 coordinates[name] = np.array(self.settings["T" if name == "T" else "times"], float)
+            elif name == "observed" and len(self.settings["components"]) == size:
+                coordinates[name] = np.array(self.settings["components"], object)
             elif name != "component":
                 coordinates[name] = np.arange(1, size + 1)
             elif not self.settings["fields"]:

@@ -80,7 +80,10 @@ def write_csv(record: Record, path: Path) -> None:
         if timed and len(inner) == len(record.dimensions[name]):
             array = np.expand_dims(array, len(record.shape))
         for index in np.ndindex(*inner.values()):
-            labels = [states[i] if axis == "component" else str(i + 1) for axis, i in zip(inner, index, strict=True)]
+            labels = [
+                states[i] if axis == "component" else str(coordinates[axis][i])
+                for axis, i in zip(inner, index, strict=True)
+            ]
             header.append(labels[0] if name == "points" else "_".join([name.replace("exponents", "exponent"), *labels]))
             columns.append(np.broadcast_to(array[(..., *index)], shape))
     with open(path, "w", encoding="utf-8", newline="") as file:

@@ -29,9 +29,11 @@ def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Sca
         image = ax.pcolormesh(_corners(x), _corners(y), values, shading="flat", **style)
     else:
         columns, rows = np.isfinite(x), np.isfinite(y)
+        if view.blank is not None:
+            style["alpha"] = np.where(view.blank[columns][:, rows].T, 0.0, 1.0)
         image = ax.pcolormesh(x[columns], y[rows], values[columns][:, rows].T, shading="nearest", **style)
     _settle_earlier_fields(ax, image)
-    if missing := int(np.isnan(values).sum()):
+    if missing := np.count_nonzero(np.isnan(values) if view.blank is None else np.isnan(values) & ~view.blank):
         key = Patch(color=colours.get_bad(), label=f"{missing} failed")
         ax.legend(handles=[key], loc="upper right", fontsize="small").set_gid(_OURS)
     return image

@@ -10,11 +10,11 @@ from otdgen.output.plots.style import Style, scale_of
 MOST_LINES = 6
 
 
-def draw_lines(ax: Any, x: np.ndarray, values: np.ndarray, prefix: str | None = None) -> None:
+def draw_lines(ax: Any, x: np.ndarray, values: np.ndarray, prefix: str | None = None, blank: Any = None) -> None:
     for index, line in enumerate(values.T[:MOST_LINES]):
         name = exponent_name(index) if prefix is None else f"{prefix}{index + 1}"
         ax.plot(x, line, marker="." if len(x) <= 40 else None, label=name)
-    mark_failures(ax, x, values[:, 0])
+    mark_failures(ax, x, values[:, 0] if blank is None else np.where(blank, 0, values[:, 0]))
     ax.legend(fontsize="small")
 
 

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from otdgen.engine.status import Status
 from otdgen.output.record import Record
 
 _MOST_VARYING_STATES = 3
@@ -20,6 +21,7 @@ class View:
     selection: tuple[Any, ...]  # into the axes of the points and the horizons
     scattered: bool = False
     note: str = ""
+    blank: np.ndarray | None = None  # of the values shown: those outside a section, which are no failures
 
     @property
     def is_field(self) -> bool:
@@ -38,7 +40,13 @@ def still(record: Record) -> Record:
 
 
 def choose_view(record: Record) -> View:
-    return _over_states(record) or _over_axes(record)
+    view = _over_states(record) or _over_axes(record)
+    if not record.settings.get("formulas"):
+        return view
+    status = record.arrays["status" if "status" in record.dimensions else "full_status"]
+    horizons = np.shape(record.settings["T"])
+    outside = np.reshape(status == Status.BAD_START, (*record.shape, *[1] * len(horizons)))
+    return replace(view, blank=view.take(np.broadcast_to(outside, (*record.shape, *horizons))))
 
 
 def _over_states(record: Record) -> View | None:
