@@ -107,9 +107,7 @@ class KernelWriter:
             node: self._read(block, "z", rows + index if self.looped else index) for node, index in inputs.items()
         }
         for index in range(len(block.gathered)):
-            sources[graph.load(f"p{index}", Trait.SITE)] = self._read(
-                block, block.gathered_from, rows + len(inputs) + index
-            )
+            sources[graph.load(f"p{index}", Trait.SITE)] = self._read(block, "p", rows + len(inputs) + index)
         for index in range(len(block.constants)):
             sources[graph.load(f"c{index}", Trait.SITE)] = f"site[{index}]"
         local = dict(zip(map(self._key, (*block.inputs, *block.gathered, *block.constants)), sources, strict=True))
@@ -142,7 +140,9 @@ class KernelWriter:
         statements = []
         for target, line in lines.items():
             terms = (graph.mul(entry, vectors[index]) for index, entry in line.items())
-            store = f"store(out, at{target}, {{}})" if consecutive else self._store(block, "out", target, accumulate)
+            store = self._store(block, "out", target, accumulate)
+            if consecutive:
+                store = f"store({'sums' if target in block.in_sums else 'out'}, at{target}, {{}})"
             statements.append((store, functools.reduce(graph.add, terms, graph.zero), ""))
         reads = {index: self._read(block, "v", index, consecutive) for index in sorted(vectors)}
         return self._code(statements, {vectors[index]: read for index, read in reads.items()})
@@ -153,6 +153,7 @@ class KernelWriter:
         return f"inside(at[{column}], scattered, {{}})" if self.looped else "{}"
 
     def _read(self, block: Block, array: str, index: int, consecutive: bool = False) -> str:
+        array = "sums" if index in block.in_sums else array
         if index in block.uniform:
             return f"fetch_one({array}, at[{index}])"
         if consecutive:
@@ -162,6 +163,7 @@ class KernelWriter:
     def _store(self, block: Block, array: str, index: int, accumulate: bool = False) -> str:
         if not self.looped:
             return f"{array}[{index}] = {{}}"
+        array = "sums" if index in block.in_sums else array
         if index in block.uniform:
             sites = len(block.outputs) + len(block.inputs) + len(block.gathered)
             return f"add_to_one({array}, at[{index}], at[{sites}], scattered, {{}})"

@@ -59,13 +59,15 @@ def loop_block(lattice: Lattice, indices: Sequence[str], outputs: Mapping[sp.Bas
     inputs = [variable for variable in used if moves.get(name_of(variable))]
     fixed = [variable for variable in used if moves.get(name_of(variable)) is False]
     constants = [variable for variable in used if name_of(variable) in (*lattice.arrays, *lattice.extents)]
+    columns = (*outputs, *inputs, *fixed)
+    in_sums = [column for column, variable in enumerate(columns) if name_of(variable) not in lattice.fields]
     tables = {
         "indices": indices,
-        "at": [access(variable) for variable in (*outputs, *inputs, *fixed)],
+        "at": [access(variable) for variable in columns],
         "site": [access(variable) for variable in constants],
     }
     labels = list(map(text, outputs))
-    return Block(list(outputs.values()), labels, inputs, fixed, constants, tables, gathered_from="z")
+    return Block(list(outputs.values()), labels, inputs, fixed, constants, tables, in_sums=in_sums)
 
 
 def access(variable: sp.Basic) -> list[Any]:

@@ -25,7 +25,6 @@ class Step:
     index: int  # among the loops or, without a kernel, among the matrices
     kernel: Kernel | None
     moves: bool  # with the state, so that the products pass through it
-    is_last: bool = False  # it writes rates, not sums
     earlier: Sequence[int] = ()  # how many entries each earlier loop stores for a chunk
 
 
@@ -39,10 +38,11 @@ def network_form(declaration: Declaration, scope: Scope) -> Part | None:
     kernels: list[Kernel] = []
     matrices: list[dict[str, Any]] = []
 
-    def add_loop(block: Block, moves: bool, is_last: bool) -> None:
-        kernel, earlier = writer.kernel(_with_uniform(block)), [kernel.entries for kernel in kernels]
-        steps.append(Step(_label(block.labels), len(kernels), kernel, moves, is_last, earlier))
+    def add_loop(block: Block, moves: bool) -> None:
         blocks.append(_with_uniform(block))
+        kernel = writer.kernel(blocks[-1])
+        earlier = [other.entries for other in kernels]
+        steps.append(Step(_label(block.labels), len(kernels), kernel, moves, earlier))
         kernels.append(kernel)
 
     for stages in _passes(lattice.stages):
@@ -55,9 +55,9 @@ def network_form(declaration: Declaration, scope: Scope) -> Part | None:
         if first.summed is not None:
             weights = list(map(access, first.weights))
             block = replace(block, accumulates=True, tables=block.tables | {"weights": weights})
-        add_loop(replace(block, suffix=""), first.moves, is_last=False)
+        add_loop(replace(block, suffix=""), first.moves)
     for block in field_blocks(lattice, dict(zip(declaration.keys, declaration.rates, strict=True))):
-        add_loop(block, moves=True, is_last=True)
+        add_loop(block, moves=True)
 
     starts = start_blocks(lattice, declaration)
     start_code = [(block, writer.values(block)) for block in starts]

@@ -1,4 +1,4 @@
-"""A lattice with sums or plain states. The sums lie after the state in a longer column: see sums.h."""
+"""A lattice with sums or plain states. The sums lie end to end in a column of their own: see sums.h."""
 
 import math
 from typing import Any
@@ -22,10 +22,9 @@ class Network(Lattice):
         return self._places(values)[0]
 
     def _places(self, values: dict[str, Any]) -> tuple[Fields, int]:
-        """With the length of the longer column, in vectors."""
+        """With the length of the column of sums, in vectors."""
         sites = Sites(self.lattice, values)
-        n, places = self.fields(values)
-        rows = -(-n // self.lanes)
+        places, rows = self.fields(values)[1], 0
         for name, indices in self.description["sums"].items():
             places[name] = (rows * self.lanes, sites.shape(indices))
             # A matrix writes whole strips.

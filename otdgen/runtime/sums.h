@@ -1,4 +1,4 @@
-/* Sums over the sites of a lattice. They are kept after the state, in a longer column that each thread has for itself.
+/* Sums over the sites of a lattice. Those of one column lie end to end, in scratch that each thread has for itself.
    Every entry of a matrix product is one chain of additions in the order of the index. So its bits depend neither on
    how the matrix is stored nor on which columns are multiplied together, and no BLAS threads are involved. */
 #ifndef OTDGEN_SUMS_H
@@ -26,22 +26,13 @@ OTD_RARE vec *otd_room(ptrdiff_t vectors) {
     return block ? (vec *)block + 1 : NULL;
 }
 
-/* Copy `count` columns into longer ones, which end in zeros, or into shorter ones. */
-OTD_RARE void otd_resize(vec *to, ptrdiff_t to_rows, const vec *from, ptrdiff_t from_rows, ptrdiff_t count) {
-    ptrdiff_t shared = to_rows < from_rows ? to_rows : from_rows;
-    for (; count--; to += to_rows, from += from_rows) {
-        memcpy(to, from, shared * sizeof(vec));
-        memset(to + shared, 0, (to_rows - shared) * sizeof(vec));
-    }
-}
-
 /* A number that every site of a loop reads, or adds to. `site` is the `at` of the loop's own sites. */
 OTD_INLINE vec otd_fetch_one(const vec *from, int32_t at) { return otd_splat(((const double *)from)[at]); }
 OTD_INLINE void otd_add_to_one(vec *to, int32_t at, int32_t site, const int32_t *scattered, vec x) {
     ((double *)to)[at] += otd_lane_sum(otd_inside(site, scattered, x))[0];
 }
 
-/* Made by matrices.py. `source` and `target` count doubles from the start of a column. */
+/* Made by matrices.py. `source` and `target` count doubles from the start of the sums. */
 enum { OTD_CONSTANT, OTD_DENSE, OTD_SPARSE };
 typedef struct {
     int64_t kind, rows, columns, batch, source, target;
@@ -90,7 +81,7 @@ OTD_INLINE void otd_sparse_times(const Matrix *m, const double *x, double *y, pt
     }
 }
 
-/* Multiply in each of `count` columns of `rows` vectors. */
+/* Multiply in the sums of each of `count` columns, which take `rows` vectors. */
 OTD_RARE void otd_multiply(const Array *matrix, vec *columns, ptrdiff_t rows, ptrdiff_t count) {
     const Matrix *m = matrix->data;
     ptrdiff_t stride = rows * OTDGEN_LANES;
