@@ -55,6 +55,11 @@ class _Reader:
 
     def lattice(self) -> Lattice:
         counts = {name: counter.count for name, counter in self.sums.counters.items()}
+        for index, size in (self.extents | counts).items():
+            for leaf in leaves(size):
+                is_unknown = isinstance(leaf, sp.Idx) and name_of(leaf) not in self.names.having(Role.INDEX)
+                if is_unknown or (index in self.extents and (self._is_index(leaf) or isinstance(leaf, sp.Indexed))):
+                    raise DeclarationError(f"The range of {index} uses {leaf}. Give it in sizes from parameters=.")
         extents = {index: self._whole(size, f"The range of {index}") for index, size in (self.extents | counts).items()}
         for where, state, access in self.names.accesses:
             self._read_access(access, _index_names(state), where)

@@ -32,7 +32,7 @@ class Separation:
         return tuple(filter(self.is_weight, factors)), sp.Mul(*itertools.filterfalse(self.is_weight, factors))
 
     def products(self, term: sp.Expr, expand: bool) -> list[Product]:
-        outside, inside = self._parted(sp.Mul, _common_factors_out(term))
+        outside, inside = self._parted(sp.Mul, _arrays_out(term, self.arrays))
         if inside.is_Add:
             parts = [product for part in inside.args for product in self.products(part, expand)]
         else:
@@ -64,13 +64,12 @@ class Separation:
         if not self._is_mixed(expr):
             return whole
         if expr.is_Add:
-            outside, inside = self._centred(expr) if all_to_all else self._parted(sp.Add, expr)
-            parts = sp.Add.make_args(inside) if self._is_mixed(inside) and outside == 0 else [inside]
-            if parts == [expr]:
-                return whole
-            if not all_to_all or outside == 0:
-                return [(outside, sp.S.One), *(item for part in parts for item in self._expanded(part, all_to_all))]
-            return [(outside, sp.S.One), (sp.S.One, inside)]
+            outside, inside = self._parted(sp.Add, expr)
+            if all_to_all and self.indices_of(inside) < self.indices_of(expr):
+                outside, inside = self._centred(expr)
+                return [(outside, sp.S.One), (sp.S.One, inside)]
+            parts = sp.Add.make_args(inside) if self._is_mixed(inside) else [inside]
+            return [(outside, sp.S.One), *(item for part in parts for item in self._expanded(part, all_to_all))]
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_PRODUCTS):
             factors = expr.args if expr.is_Mul else [expr.base] * int(expr.exp)
             if not all_to_all and sum(factor.is_Add and self._is_mixed(factor) for factor in factors) > 1:
@@ -110,11 +109,12 @@ def _distributed(argument: sp.Expr) -> sp.Expr:
     return sp.Add(*(sp.expand_mul(term, deep=False) for term in sp.Add.make_args(argument)))
 
 
-def _common_factors_out(term: sp.Expr) -> sp.Expr:
+def _arrays_out(term: sp.Expr, arrays: Collection[str]) -> sp.Expr:
     """Sum moves every factor into the branches of a Piecewise, where a weight would not be seen."""
     if not isinstance(term, sp.Piecewise):
         return term
     branches = [sp.Mul.make_args(branch) for branch, _ in term.args if branch != 0]
-    arrays = [factor for factor in branches[0] if isinstance(factor, sp.Indexed)] if branches else []
-    common = sp.Mul(*(factor for factor in arrays if all(factor in branch for branch in branches)))
+    first = branches[0] if branches else ()
+    candidates = [factor for factor in first if isinstance(factor, sp.Indexed) and name_of(factor) in arrays]
+    common = sp.Mul(*(factor for factor in candidates if all(factor in branch for branch in branches)))
     return common * sp.Piecewise(*((branch / common, condition) for branch, condition in term.args))

@@ -11,6 +11,7 @@ from otdgen.declare import expressions
 from otdgen.declare.expressions import name_of, text
 from otdgen.declare.names import Names, Role, key_name
 from otdgen.errors import DeclarationError, suggest
+from otdgen.runtime.arrays import shape_of
 
 
 def mapping(value: Any, label: str) -> Mapping[Any, Any]:
@@ -42,6 +43,7 @@ def read_parameters(given: Any, names: Names) -> dict[str, Any]:
     defaults = {}
     for key, value in mapping(given, "parameters").items():
         is_array = isinstance(key, sp.Indexed | sp.IndexedBase)
+        is_array |= isinstance(key, str) and bool(shape_of(value))
         name = names.declare(key, Role.ARRAY if is_array else Role.PARAMETER)
         if is_array and hasattr(value, "tocoo"):
             numbers(value.tocoo().data, f"The default of {name}", allow_array=True)

@@ -78,6 +78,7 @@ def test_weighted_sums(weighted, size, share, storage, rng):
 def test_sums_without_weights_and_over_parts_of_the_range(rng):
     terms = [
         over(sp.cos(a * (z[j] - 2 * z[i])) + (z[j] - z[i]) ** 3 + sp.exp(z[j] - z[i]) + z[i] * j + 2, j) / n,
+        over((1 + sp.cos(i - j)) * z[j], j),
         over(sp.tanh(z[j] * z[i]) * (1 - sp.KroneckerDelta(i, j)), j),
         sp.Sum(z[q] ** 2, (q, i - R, i + R)),
         sp.Sum(z[q] * sp.Sum(sp.sin(z[k]) * q, (k, 0, q)), (q, i + 1, n - 1)),
@@ -93,6 +94,7 @@ def test_sums_without_weights_and_over_parts_of_the_range(rng):
             rate = (np.cos(0.7 * (Z - 2 * own)) + gap**3 + np.exp(gap) + own * sites + 2).mean(1)
             rate += (np.tanh(Z * own) * (1 - np.eye(size))).sum(1) + (abs(sites - sites[:, None]) <= 2) @ Z**2
             rate += (sites > sites[:, None]) @ (Z * sites * np.cumsum(np.sin(Z))) + np.sin(Z.sum()) * X
+            rate += (1 + np.cos(sites - sites[:, None])) @ Z
             return np.r_[np.log(Z @ Z) * np.cos(0.3) - Z[1] / X, rate]
 
         check_against(module, f, rng.random(size + 1) + 0.5, {"n": size})
@@ -183,6 +185,7 @@ def test_numbered_states_and_parameters_are_plain():
         ({z[i]: over(z[j], j) + z[j]}, "index j"),
         ({z[i]: sp.Sum(z[q], (q, 0, sp.oo))}, "finite limits"),
         ({z[i]: sp.Sum(z[q], (q, 0, m))}, "m is a size"),
+        ({z[i]: sp.Sum(z[q], (q, 0, k))}, "range of q uses k"),
         ({z[i]: z[z[i]]}, "Only an array parameter"),
         ({z[i]: 1, x: z[i]}, "Sum over it"),
         ({z[i]: 1, z[0]: 2}, "equation of its own"),
