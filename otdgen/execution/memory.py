@@ -2,8 +2,11 @@
 
 from otdgen.errors import InputError
 from otdgen.execution import limits
+from otdgen.execution.job import Job
 from otdgen.methods.task import Task
 from otdgen.runtime.interface import Model
+
+_KEPT_JACOBIANS = 16  # one for each stage of a step, and a few to look for kinks
 
 
 def thread_bytes(model: Model, task: Task, n: int) -> int:
@@ -11,6 +14,23 @@ def thread_bytes(model: Model, task: Task, n: int) -> int:
     k = min(task.columns(n), n)
     stages = 13 * task.coupled_columns()
     return 8 * (1 if model.along else model.lanes) * (n * (3 * k + stages + 80) + 2 * k * k) + task.point_bytes(n)
+
+
+def job_bytes(job: Job) -> int:
+    """As thread_bytes. With the tables at hand it also counts sums over pairs, which may far outnumber the states."""
+    needed = thread_bytes(job.model, job.task, job.n)
+    if job.model.description.get("sums"):
+        needed += _KEPT_JACOBIANS * 8 * job.model.lanes * job.model.bind(job.parameters).layout.entries
+    return needed
+
+
+def check_job(job: Job, limit: int, holder: str) -> None:
+    check_thread(job.model, job.task, job.n, limit, holder)
+    if job_bytes(job) > limit:
+        raise InputError(
+            f"The terms of the sums would need {_size(job_bytes(job))} of memory, and {holder} has {_size(limit)}. "
+            "Lower the size, or give the sums sparse weights."
+        )
 
 
 def check_thread(model: Model, task: Task, n: int, limit: int, holder: str) -> None:

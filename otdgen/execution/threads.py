@@ -19,7 +19,8 @@ Receiver = Callable[[range, Arrays], None]
 
 
 def thread_count(job: Job, wanted: int | None) -> int:
-    fitting = limits.memory() // 2 // memory.thread_bytes(job.model, job.task, job.n)
+    memory.check_job(job, limits.memory(), "this process")
+    fitting = limits.memory() // 2 // memory.job_bytes(job)
     return max(1, min(wanted or limits.cores(), fitting, -(-job.count // job.width)))
 
 

@@ -24,8 +24,8 @@ def compute_block(part: bytes, parcel: Parcel, version: str) -> Arrays:
     if version != VERSION:
         raise BuildError(f"A worker has otdgen {VERSION}, and the client has {version}. Install the same on both.")
     worker, job = get_worker(), parcel.job(part)
-    with _reservation(memory.thread_bytes(job.model, job.task, job.n), _memory_of(worker)), blas.one_thread(job.n):
-        memory.check_thread(job.model, job.task, job.n, _memory_of(worker), "a worker")
+    with _reservation(memory.job_bytes(job), _memory_of(worker)), blas.one_thread(job.n):
+        memory.check_job(job, _memory_of(worker), "a worker")
         run = job.new_run()
         try:
             with _stopping(run, _is_abandoned(worker)):

@@ -18,6 +18,11 @@ class Layout(NamedTuple):
     shape: np.ndarray  # the Shape of kernel.h
     tables: list[np.ndarray]  # what it points to
 
+    @property
+    def entries(self) -> int:
+        """The vectors that one Jacobian takes."""
+        return int(self.shape[2])
+
 
 class Form:
     """A system that is written out. The other forms override what differs."""
