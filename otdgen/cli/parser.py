@@ -29,7 +29,7 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str) -> None:
     where.add_argument(
         "--at", **repeated, metavar="NAME=VALUE", help="give a state a number, or a formula in the others"
     )
-    where.add_argument("--set", **repeated, metavar="NAME=VALUE", help="change a parameter")
+    where.add_argument("--set", **repeated, metavar="NAME=VALUE", help="change a parameter; an array is a file")
     where.add_argument("--points", metavar="FILE", help="a text table or .npy file with a point in each row")
     steps = command.add_argument_group("integration")
     for option in fields(Integrator):

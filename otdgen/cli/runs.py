@@ -13,6 +13,7 @@ import numpy as np
 
 import otdgen
 from otdgen.cli import numbers, pictures
+from otdgen.cli.array_files import number_or_array
 from otdgen.cli.report import report
 from otdgen.errors import InputError
 from otdgen.execution.options import Integrator
@@ -55,7 +56,7 @@ def _keywords(options: Namespace) -> dict[str, Any]:
     readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole, range: numbers.values, list: _names}
     given = {name: text for name, text in vars(options).items() if name in _TYPES and text is not None}
     keywords = {name: readers.get(_TYPES[name], numbers.number)(text) for name, text in given.items()}
-    return keywords | {"parameters": numbers.assignments(options.set, "--set", numbers.number)}
+    return keywords | {"parameters": numbers.assignments(options.set, "--set", number_or_array)}
 
 
 def _points(options: Namespace, model: Model, parameters: dict[str, float], section: bool) -> Any:
