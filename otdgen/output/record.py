@@ -82,7 +82,11 @@ class Record:
         fields = self.settings["fields"]
         if not fields:
             return list(self.settings["states"])
-        return [f"{name}[{', '.join(map(str, site))}]" for name in fields for site in np.ndindex(*fields[name])]
+        return [
+            f"{name}[{', '.join(map(str, site))}]" if site else name
+            for name in fields
+            for site in np.ndindex(*fields[name])
+        ]
 
     def names(self, for_file: bool) -> tuple[dict[str, str], dict[str, str]]:
         """What the axes, and what the arrays and other dimensions, are called in a dataset.
