@@ -113,6 +113,7 @@ class Record:
         return {
             "Conventions": "CF-1.9",
             "title": f"{self.settings['kind']} of {self.settings['system']}",
+            "history": f"computed by otdgen {self.settings['version']}",
             "format_version": FORMAT_VERSION,
             "otdgen_version": self.settings["version"],
             **{key: self.settings[key] for key in _PLAIN_SETTINGS if self.settings.get(key) is not None},

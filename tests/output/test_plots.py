@@ -46,6 +46,7 @@ def test_a_field_has_its_first_axis_across():
         (lambda: otdgen.ftle("abc_flow", dict.fromkeys(["z1", "z2", "z3"], AXIS), [1, 2]), ("z1", "z2")),
         (lambda: otdgen.ftle("abc_flow", np.c_[0 * AXIS, AXIS, AXIS**2], 2), ("z2", "z3")),
         (lambda: otdgen.ftle("abc_flow", np.c_[0 * AXIS, AXIS, 0 * AXIS], 2), ("z2", "exponent")),
+        (lambda: otdgen.ftle("abc_flow", np.c_[0 * AXIS, AXIS, AXIS**2], [1, 2]), ("point", "T")),
         (lambda: otdgen.ftle("lorenz96", np.eye(40)[:9], 0.1), ("point", "exponent")),
         (lambda: otdgen.spectrum("lorenz63", {}, 10), ("index", "exponent")),
         (lambda: otdgen.spectrum("lorenz63", {"rho": AXIS, "sigma": AXIS}, 1), ("rho", "sigma")),

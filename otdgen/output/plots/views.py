@@ -36,7 +36,9 @@ def still(record: Record) -> Record:
     instant = record
     for name in record.time_axes():
         instant = instant.at(name, 0 if name == "t0" else -1)
-    return instant if choose_view(instant).is_field else record
+    view = choose_view(instant)
+    # The histories of a loose list of points go by their number.
+    return instant if view.is_field and not view.scattered else record
 
 
 def choose_view(record: Record) -> View:
