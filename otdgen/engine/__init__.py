@@ -27,7 +27,7 @@ class Run:
     scalars: np.ndarray
     t0: float
     direction: float
-    method: str  # one of STEPPERS
+    method: str  # "auto", or one of STEPPERS
     rtol: float
     atol: float
     max_step: float  # the step itself, if the method is not adaptive
@@ -43,8 +43,12 @@ class Run:
         return load("engine", self.lanes)
 
     @property
+    def stepper_name(self) -> str:
+        return self.model.description.get("stepper", "verner87") if self.method == "auto" else self.method
+
+    @property
     def stepper(self) -> StepperFactory:
-        return STEPPERS[self.method](self.lanes)
+        return STEPPERS[self.stepper_name](self.lanes)
 
     def compiled(self) -> "Run":
         """The same, once all that it needs has been compiled."""

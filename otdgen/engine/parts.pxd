@@ -35,6 +35,7 @@ ctypedef struct Problem:
     const Kernel* kernel
     const Shape* shape
     RightHandSide rhs  # of a whole y
+    vec (*own_step)(const SmallStep*) noexcept nogil  # the module's, if it serves this call
     vec* p  # the parameters of each lane
     int form
     bint along

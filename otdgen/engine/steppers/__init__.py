@@ -10,5 +10,7 @@ from otdgen.runtime import tableaus
 # By name, and then by the number of lanes.
 STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
     "dop853": partial(explicit, tableaus.DOP853),
+    "verner87": partial(explicit, tableaus.VERNER87),
+    "verner76": partial(explicit, tableaus.VERNER76),
     "rk4": partial(explicit, tableaus.RK4),
 }

@@ -75,8 +75,10 @@ cdef class Method(Arena):
         method.tile = max(problem.shape.together, TILE // rows - 1)
         if method.tile >= k or problem.form != TANGENTS or (k - method.tile) * rows <= entries:
             method.tile = k
+        if problem.own_step != NULL:
+            method.tile = k
         keeps_all = method.tile < k or adjoint or problem.kernel.kinks or problem.shape.landmarks
-        method.L_stride = entries if keeps_all else 0
+        method.L_stride = entries if keeps_all or problem.own_step != NULL else 0
         method.L = self.take(entries + (stages - 1) * method.L_stride + OVERRUN)
         method.kink_scratch = self.take(3 * (entries + OVERRUN) + rows if problem.kernel.kinks else 0)
         method.instants = self.take(stages * problem.kernel.time_slots)
@@ -131,13 +133,22 @@ cdef inline void derivative(const void* context, int stage, const vec* y) noexce
 
 
 cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nogil:
-    all_stages(&TABLEAU, derivative, tile, method.stage, tile.y, h, method.slope, tile.size)
-    finish(&TABLEAU, tile.new, method.fine_gap, method.coarse_gap, tile.y, h, method.slope, tile.size)
-    if TABLEAU.fixed:
-        return instability(method, tile, h)
-    if method.problem.kernel.kinks and tile.has_state and tile.columns:
-        return maximum(error_of(method, tile, h), error_of_kinks(method, tile, h))
-    return error_of(method, tile, h)
+    cdef const Problem* problem = method.problem
+    cdef SmallStep small
+    cdef vec error
+    if problem.own_step != NULL:
+        small = SmallStep(h, problem.shape, problem.p, method.instants, tile.y, tile.new, method.stage, method.L,
+                          tile.columns, problem.rtol, problem.atol + 1e-300)
+        error = problem.own_step(&small)
+    else:
+        all_stages(&TABLEAU, derivative, tile, method.stage, tile.y, h, method.slope, tile.size)
+        finish(&TABLEAU, tile.new, method.fine_gap, method.coarse_gap, tile.y, h, method.slope, tile.size)
+        if TABLEAU.fixed:
+            return instability(method, tile, h)
+        error = error_of(method, tile, h)
+    if problem.kernel.kinks and tile.has_state and tile.columns:
+        return maximum(error, error_of_kinks(method, tile, h))
+    return error
 
 
 cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
