@@ -1,12 +1,14 @@
 """The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from otdgen.engine.compiled import Form, StepperFactory, load
+from otdgen.engine.outcome import Outcome, empty_outcome
+from otdgen.engine.repeats import settle
 from otdgen.engine.steppers import STEPPERS
 from otdgen.runtime.interface import Layout, Model
 
@@ -33,6 +35,7 @@ class Run:
     max_step: float  # the step itself, if the method is not adaptive
     max_steps: int
     form: Form = Form.TANGENTS
+    allowed_loss: float = 1e-4  # in the logarithm of a singular value, before a point is repeated
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
     on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
@@ -72,36 +75,8 @@ class Batch:
         return Batch(_doubles(self.points[chosen]), self.varied_slots, _doubles(self.varied_values[chosen]), t0)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """NaN where a point did not get that far."""
-
-    status: np.ndarray
-    logs: np.ndarray  # (count, horizons, k): the logarithms of the singular values, descending
-    states: np.ndarray  # (count, horizons or 1, n)
-    right: np.ndarray | None  # (count, horizons, k, k), in the coordinates of the starting columns
-    left: np.ndarray | None  # (count, horizons, k, n); for Form.MODES, the modes
-    attempts: np.ndarray  # steps, the rejected ones included
-    taken: np.ndarray  # accepted steps, counted if there is a schedule
-    schedule: np.ndarray | None  # (count, capacity, 3): the first of these
-
-
 def _doubles(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array, float)
-
-
-def _outcome(batch: Batch, k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0) -> Outcome:
-    count, n = batch.points.shape
-    return Outcome(
-        status=np.zeros(count, np.int8),
-        logs=np.full((count, horizons, k), np.nan),
-        states=np.full((count, states, n), np.nan),
-        right=np.full((count, horizons, k, k), np.nan) if vectors else None,
-        left=np.full((count, horizons, k, n), np.nan) if vectors else None,
-        attempts=np.zeros(count, np.int64),
-        taken=np.zeros(count, np.int64),
-        schedule=np.zeros((count, capacity, 3)) if capacity else None,
-    )
 
 
 def leading_modes(run: Run, batch: Batch, rank: int) -> tuple[np.ndarray, np.ndarray]:
@@ -125,9 +100,22 @@ def integrate(
 ) -> Outcome:
     """From orthonormal columns, or None for the identity, to each of the ascending, positive horizons."""
     k = batch.points.shape[1] if columns is None else columns.shape[1]
-    outcome = _outcome(batch, k, len(horizons), vectors, len(horizons) if every_state else 1, capacity)
-    run.engine.integrate(run, batch, None if columns is None else _doubles(columns), _doubles(horizons), outcome)
-    run.check()
+    states, horizons = len(horizons) if every_state else 1, _doubles(horizons)
+
+    def once(run: Run, batch: Batch, columns: np.ndarray | None) -> Outcome:
+        outcome = empty_outcome(*batch.points.shape, k, len(horizons), vectors, states, capacity)
+        run.engine.integrate(run, batch, None if columns is None else _doubles(columns), horizons, outcome)
+        run.check()
+        return outcome
+
+    def repeat(chosen: np.ndarray, factor: float, max_steps: int) -> Outcome:
+        tighter = replace(run, rtol=run.rtol * factor, atol=run.atol * factor, progress=np.zeros(1))
+        tighter = replace(tighter, max_steps=min(max_steps, run.max_steps))
+        return once(tighter, batch[chosen], None if columns is None else columns[chosen])
+
+    outcome = once(run, batch, columns)
+    if run.method != "rk4":  # a fixed step has no tolerance to tighten
+        settle(outcome, run.rtol, run.allowed_loss, repeat)
     return outcome
 
 
@@ -139,7 +127,7 @@ def sweep(
     Also returns each point's worst error in one forward step, in units of the tolerance.
     """
     assert recording.schedule is not None and (recording.taken[owners] <= recording.schedule.shape[1]).all()
-    outcome, errors = _outcome(batch, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
+    outcome, errors = empty_outcome(*batch.points.shape, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
     run.engine.sweep(run, batch, _doubles(columns), recording, owners.astype(np.int64), adjoint, outcome, errors)
     run.check()
     return outcome, np.sqrt(errors)
@@ -151,7 +139,7 @@ def decompose(run: Run, columns: np.ndarray, logs: np.ndarray, rows: np.ndarray)
     Neither the columns nor the rows need be orthonormal. The status and the states mean nothing.
     """
     batch = _anywhere(run, len(logs))
-    outcome = _outcome(batch, logs.shape[1], 1, vectors=True)
+    outcome = empty_outcome(*batch.points.shape, logs.shape[1], 1, vectors=True)
     run.engine.decompose_sums(run, batch, _doubles(columns), _doubles(logs), _doubles(rows), outcome)
     run.check()
     return outcome
@@ -163,7 +151,7 @@ def decompose_products(run: Run, images: np.ndarray, ranges: np.ndarray, vectors
     Each is a well-conditioned matrix, given as its transpose.
     """
     batch = _anywhere(run, len(ranges))
-    outcome = _outcome(batch, run.layout.n, 1, vectors)
+    outcome = empty_outcome(*batch.points.shape, run.layout.n, 1, vectors)
     run.engine.decompose_chains(run, batch, _doubles(images), np.ascontiguousarray(ranges, np.int64), outcome)
     run.check()
     return outcome

@@ -25,6 +25,7 @@ ctypedef struct Course:
     double max_step  # the step itself, for a stepper that is not adaptive
     double max_steps
     double* first_steps
+    vec* room  # for has_jumped
     Py_ssize_t next_point, finished
     double* states
     bint every_state  # or the last alone
@@ -181,6 +182,21 @@ cdef inline mask resize_step(Course* course, vec h, vec error, mask accepted, ma
     return less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)
 
 
+cdef inline void check_step(Course* course, const Step* step, mask accepted, vec error) noexcept nogil:
+    """A jump of f adds a term to the gradient that no Jacobian holds. Step control finds it, and cramps the step."""
+    cdef Motion* motion = &course.motion
+    cdef vec h = absolute(step.h)
+    cdef mask jumped = accepted & less(h, CRAMPED * motion.signs.longest_step)
+    cdef int lane
+    note_step(&motion.signs, accepted, h, error)
+    if not lane_bits(jumped) or not motion.stepper.adaptive:
+        return
+    jumped &= has_jumped(course.problem, step.start, motion.y, motion.trial, course.room, course.last_horizon)
+    for lane in range(course.problem.width):
+        if is_true(jumped, lane):
+            course.reports.status[course.lanes.point[lane]] = INACCURATE
+
+
 cdef void run_course(Course* course) noexcept nogil:
     cdef Watch* watch = course.problem.watch
     cdef Lanes* lanes = &course.lanes
@@ -196,6 +212,7 @@ cdef void run_course(Course* course) noexcept nogil:
         lands = plan_step(course, busy, &step, &end)
         error = attempt(&course.motion, &step)
         accepted = busy & less_equal(error, splat(1))
+        check_step(course, &step, accepted, error)
         commit(&course.motion, accepted | ~busy)
         after_step(&course.motion, accepted)
         if course.schedule != NULL:
@@ -228,6 +245,7 @@ def integrate(run, batch, columns, horizons, outcome):
     course.max_step = run.max_step
     course.max_steps = run.max_steps
     course.first_steps = <double*> call.take(call.points.count // LANES + 1)
+    course.room = call.take(5 * call.problem.rows + OVERRUN)
     course.states = <double*> address(outcome.states)
     course.every_state = outcome.states.shape[1] == course.reports.horizons
     course.attempts = <int64_t*> address(outcome.attempts)

@@ -10,6 +10,7 @@ ctypedef struct Motion:
     vec* y
     vec* trial  # the end of the step being attempted, and scratch between steps
     Factors factors
+    Signs signs
     vec interval, waited  # in steps: between orthonormalisations, and since the last
 
 
@@ -19,6 +20,7 @@ cdef int take_motion(Motion* motion, Call call, bint adjoint) except -1:
     motion.y = call.take(call.problem.size + OVERRUN)
     motion.trial = call.take(call.problem.size + OVERRUN)
     motion.interval = motion.waited = splat(0)
+    memset(&motion.signs, 0, sizeof(Signs))
     return take_factors(&motion.factors, call)
 
 
@@ -38,6 +40,7 @@ cdef void load_point(Motion* motion, const Points* points, Py_ssize_t point, int
         for i in range(k * k):
             set_lane(motion.y + (1 + k) * rows + i, lane, along, i % (k + 1) == 0)
     reset_factors(&motion.factors, lane)
+    reset_signs(&motion.signs, lane, along)
     set_lane(&motion.interval, lane, along, 4 if problem.form == TANGENTS else 1)
     set_lane(&motion.waited, lane, along, 0)
 
@@ -97,5 +100,6 @@ cdef inline void after_step(Motion* motion, mask accepted) noexcept nogil:
     pivot(&motion.factors, Q, due)
     collapse = orthonormalise(&motion.factors, Q, due)
     rebalance(&motion.factors, Q, due)
+    note_scale(&motion.signs, &motion.factors)
     if form == TANGENTS:
         adapt_interval(motion, due, collapse)

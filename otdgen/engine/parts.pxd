@@ -64,6 +64,8 @@ ctypedef struct Stepper:
     vec (*attempt)(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil
     # What to multiply the step by after that error.
     vec (*step_factor)(void* self, vec error) noexcept nogil
+    # If the steps do not follow rtol: the relative error of one, from the most that `attempt` has returned.
+    vec (*relative_error)(void* self, vec worst) noexcept nogil
     # Apply the transpose of the step that was last attempted to the k columns, in the lanes that are moving.
     void (*step_back)(void* self, const Step* step, mask moving, vec* columns) noexcept nogil
 

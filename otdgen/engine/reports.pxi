@@ -8,10 +8,14 @@ ctypedef struct Reports:
     double* logs
     double* right  # both NULL if no vectors are wanted
     double* left
+    double* drift
+    double* loss
     int waiting
     Py_ssize_t slots[LANES]
     vec* Q
     Factors factors
+    Signs signs
+    const Stepper* stepper  # that brought them
     Py_ssize_t* order
 
 
@@ -22,6 +26,10 @@ cdef int take_reports(Reports* reports, Call call, outcome) except -1:
     reports.logs = <double*> address(outcome.logs)
     reports.right = <double*> address(outcome.right)
     reports.left = <double*> address(outcome.left)
+    reports.drift = <double*> address(outcome.drift)
+    reports.loss = <double*> address(outcome.loss)
+    memset(&reports.signs, 0, sizeof(Signs))
+    reports.stepper = NULL
     reports.waiting = 0
     reports.Q = call.take(call.problem.k * call.problem.rows)
     reports.order = <Py_ssize_t*> call.take(call.problem.k)
@@ -32,13 +40,20 @@ cdef void write_waiting(Reports* reports) noexcept nogil:
     cdef const Problem* problem = reports.problem
     cdef const Factors* factors = &reports.factors
     cdef Py_ssize_t i, slot, place, source, n = problem.n, k = problem.k
+    cdef vec error, drift, loss
     cdef mask spoiled
     cdef int lane
     if reports.waiting == 0:
         return
     spoiled = decompose(factors, reports.Q, reports.left != NULL)
+    note_scale(&reports.signs, factors)
+    error = step_error(&reports.signs, problem, reports.stepper)
+    drift = expected_drift(&reports.signs, error)
+    loss = error * magnification(&reports.signs)
     for lane in range(reports.waiting):
         slot = reports.slots[lane]
+        reports.drift[slot] = get(&drift, lane)
+        reports.loss[slot] = get(&loss, lane)
         if is_true(spoiled, lane) and reports.status[slot // reports.horizons] == OK:
             reports.status[slot // reports.horizons] = INACCURATE
         sort_descending(reports.order, factors.scratch, k, lane)
@@ -65,6 +80,8 @@ cdef void report(Reports* reports, const Motion* motion, int lane, Py_ssize_t sl
         return
     copy_lane(reports.Q, reports.waiting, motion.y + rows, lane, k * rows, along)
     copy_lane(reports.factors.mantissa, reports.waiting, motion.factors.mantissa, lane, motion.factors.size, along)
+    copy_lane(<vec*> &reports.signs, reports.waiting, <const vec*> &motion.signs, lane, SIGNS, along)
+    reports.stepper = motion.stepper
     reports.slots[reports.waiting] = slot
     reports.waiting += 1
     if reports.waiting == problem.width:

@@ -31,6 +31,7 @@ ADVICE = {
     Status.MAX_STEPS: "max_steps is too few; raise it, or shorten T",
     Status.STIFF: "the system looks stiff, so that max_steps is too few for an explicit method; raise it, or shorten T",
     Status.NOT_CONVERGED: "an iteration did not converge, and the values are estimates; raise max_sweeps or give modes",
-    Status.INACCURATE: "rounding or differencing spoiled some exponents, and the values are estimates",
+    Status.INACCURATE: "the values are estimates: f jumped, tighter tolerances did not settle the gradient, "
+    "or rounding or differencing spoiled an exponent",
     Status.PENDING: "not computed yet; repeat the run to finish the store",
 }

@@ -64,6 +64,8 @@ cdef class Method(Arena):
         self.stepper.attempt = attempt
         self.stepper.step_factor = step_factor
         self.stepper.step_back = step_back
+        if TABLEAU.fixed:
+            self.stepper.relative_error = relative_error
         self.address = <size_t> &self.stepper
 
     cdef int take_memory(self, bint adjoint) except -1:
@@ -108,6 +110,11 @@ cdef vec first_step(void* self, vec t, const vec* y, vec horizon) noexcept nogil
 
 cdef vec step_factor(void* self, vec error) noexcept nogil:
     return TABLEAU.safety * rough_inverse_root16(at_least(error, splat(1e-20)))
+
+
+cdef vec relative_error(void* self, vec worst) noexcept nogil:
+    """Of RK4 on y' = a y, where the instability is (a h)^6 / 64 and the error (a h)^5 / 120."""
+    return power(64.0 * worst + 1e-18, splat(5 / 6.0)) / splat(120)
 
 
 cdef inline void set_times(const Explicit* method, const Step* step) noexcept nogil:

@@ -1,0 +1,48 @@
+"""The arrays that a call of the engine fills."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """NaN where a point did not get that far."""
+
+    status: np.ndarray
+    logs: np.ndarray  # (count, horizons, k): the logarithms of the singular values, descending
+    states: np.ndarray  # (count, horizons or 1, n)
+    right: np.ndarray | None  # (count, horizons, k, k), in the coordinates of the starting columns
+    left: np.ndarray | None  # (count, horizons, k, n); for Form.MODES, the modes
+    attempts: np.ndarray  # steps, the rejected ones included
+    taken: np.ndarray  # accepted steps, counted if there is a schedule
+    schedule: np.ndarray | None  # (count, capacity, 3): the first of these
+    # (count, horizons): the error to expect in the leading logarithm from the trajectory's drift, and from errors
+    # that the gradient itself has magnified
+    drift: np.ndarray
+    loss: np.ndarray
+
+    def part(self, points: np.ndarray) -> "Outcome":
+        return replace(self, **{name: array[points] for name, array in vars(self).items() if array is not None})
+
+    def put(self, points: np.ndarray, other: "Outcome") -> None:
+        for name, array in vars(self).items():
+            if array is not None:
+                array[points] = getattr(other, name)
+
+
+def empty_outcome(
+    count: int, n: int, k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0
+) -> Outcome:
+    return Outcome(
+        status=np.zeros(count, np.int8),
+        logs=np.full((count, horizons, k), np.nan),
+        states=np.full((count, states, n), np.nan),
+        right=np.full((count, horizons, k, k), np.nan) if vectors else None,
+        left=np.full((count, horizons, k, n), np.nan) if vectors else None,
+        attempts=np.zeros(count, np.int64),
+        taken=np.zeros(count, np.int64),
+        schedule=np.zeros((count, capacity, 3)) if capacity else None,
+        drift=np.zeros((count, horizons)),
+        loss=np.zeros((count, horizons)),
+    )
