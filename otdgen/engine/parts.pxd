@@ -12,7 +12,7 @@ cdef extern from *:
     /* What a landmark may do in one step: move by this much wherever it is, and leave zero by this factor. A step
        that leaves faster may have met zero before its second stage. */
     #define FREE_MOVE 1.5
-    #define LEAVING 30.0
+    #define LEAVING 12.0
     """
     const double FREE_MOVE, LEAVING
     bint is_set "otd_is_set"(const int64_t*) nogil
@@ -122,17 +122,19 @@ cdef inline mask misses_root(const vec* value, Py_ssize_t stride, int stages, bi
     """Where a landmark that has no scale of its own may have been to zero and back between two stages."""
     cdef vec sign = copysign(splat(1), value[0]), start = absolute(value[0]), end = sign * value[(stages - 1) * stride]
     cdef vec low = start, high = start
-    cdef mask clear
+    cdef mask clear, returned
     cdef int stage
     for stage in range(1, stages):
         low = at_most(low, sign * value[stage * stride])
         high = at_least(high, sign * value[stage * stride])
     crossed[0] = less(splat(0), start) & less(end, splat(0))
     clear = less(splat(0), low) & finite(high)
+    # A stage on the other side is not enough: it may have no weight in the error estimate.
+    returned = less(low, splat(0)) & less(splat(0), at_most(start, end))
     if along:
         # Of many sites, one is always close to a crossing. So only one that has turned back counts.
-        return clear & less(low, 0.5 * high) & less(low, 0.9 * at_most(start, end))
-    return clear & (less(low, 0.5 * start) | less(LEAVING * start, high))
+        return returned | (clear & less(low, 0.5 * high) & less(low, 0.9 * at_most(start, end)))
+    return returned | (clear & (less(low, 0.5 * start) | less(LEAVING * start, high)))
 
 
 cdef inline mask misses_level(const vec* value, Py_ssize_t stride, int stages, bint is_phase) noexcept nogil:
