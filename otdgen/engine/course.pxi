@@ -25,7 +25,7 @@ ctypedef struct Course:
     double max_step  # the step itself, for a stepper that is not adaptive
     double max_steps
     double* first_steps
-    vec* room  # for has_jumped
+    vec* room  # for has_jumped and at_singularity
     Py_ssize_t next_point, finished
     double* states
     bint every_state  # or the last alone
@@ -87,6 +87,9 @@ cdef Status check_pace(const Course* course, int lane) noexcept nogil:
     cdef bint hopeless = steps >= course.max_steps or steps * horizon >= HOPELESS * course.max_steps * elapsed
     cdef bint slowing = h < 0.5 * elapsed / steps and horizon - elapsed > course.max_steps * h
     cdef bint held_back = course.motion.stepper.adaptive and h < course.max_step and horizon >= 1e4 * h
+    if (slowing or (hopeless and held_back)) and at_singularity(&course.motion, start_of(course, lane), lane, elapsed,
+                                                                course.room):
+        return STEP_TOO_SMALL if hopeless else OK
     # A trajectory on its way to infinity can take ever shorter steps long before any number overflows.
     if slowing and has_escaped(&course.motion, start_of(course, lane), lane):
         return BLOW_UP
@@ -114,7 +117,8 @@ cdef void attend(Course* course, int lane, bint arrived, bint stuck, double erro
     if arrived:
         failure = arrive(course, lane)
     elif stuck:
-        failure = why_no_step(&course.motion, start_of(course, lane), lane, get(&lanes.elapsed, lane), error)
+        failure = why_no_step(&course.motion, start_of(course, lane), lane, get(&lanes.elapsed, lane), error,
+                              course.room)
     if failure == OK and lanes.output[lane] < course.reports.horizons:
         set_lane(&lanes.goal, lane, course.problem.along, course.horizons[lanes.output[lane]])
         if steps < get(&lanes.check_at, lane):
@@ -245,7 +249,7 @@ def integrate(run, batch, columns, horizons, outcome):
     course.max_step = run.max_step
     course.max_steps = run.max_steps
     course.first_steps = <double*> call.take(call.points.count // LANES + 1)
-    course.room = call.take(5 * call.problem.rows + OVERRUN)
+    course.room = call.take(5 * call.problem.rows + call.problem.shape.landmarks + OVERRUN)
     course.states = <double*> address(outcome.states)
     course.every_state = outcome.states.shape[1] == course.reports.horizons
     course.attempts = <int64_t*> address(outcome.attempts)
