@@ -12,15 +12,16 @@ from otdgen.output.results import FtleResult, SpectrumResult
 
 _MOST_ROWS = 40
 _MOST_EXPONENTS = 12
+_LARGE_UNCERTAINTY = 0.01  # as a share of the exponent, or of 1/|T| if that is more
 
 
 def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> tuple[str, bool]:
     """The text, and whether any point has numbers."""
     count = math.prod(record_of(result).shape)
     if isinstance(result, Comparison):
-        return f"{heading(result)}\n{result.table()}", not failed(result.full.status).all()
+        return "\n".join([heading(result), result.table(), *_doubts(result.full)]), not failed(result.full.status).all()
     if count * np.size(result.settings["T"]) <= _MOST_ROWS:
-        return "\n".join([heading(result), *_rows(result)]), not failed(result.status).all()
+        return "\n".join([heading(result), *_rows(result), *_doubts(result)]), not failed(result.status).all()
     low, high, total, good = math.inf, -math.inf, 0.0, 0
     # In parts, because a store may be larger than memory.
     for exponents in record_of(result).parts("exponents"):
@@ -30,7 +31,27 @@ def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> 
     summary = (
         f"leading exponent: least {low:.6g}, mean {total / good:.6g}, greatest {high:.6g}" if good else "no exponents"
     )
-    return f"{heading(result)}; {seconds:.3g} s\n{summary}", good > 0
+    return "\n".join([f"{heading(result)}; {seconds:.3g} s", summary, *_doubts(result)]), good > 0
+
+
+def _doubts(result: FtleResult | SpectrumResult) -> list[str]:
+    """A line about the uncertainty, if it is large anywhere."""
+    record, large, counted, most = record_of(result), 0, 0, 0.0
+    if "uncertainty" not in record.arrays:
+        return []
+    for exponents, uncertainty in zip(record.parts("exponents"), record.parts("uncertainty"), strict=True):
+        scale = np.maximum(np.abs(exponents[..., 0]), 1 / np.abs(result.settings["T"]))
+        beyond = np.asarray(uncertainty)[uncertainty > _LARGE_UNCERTAINTY * scale]
+        large += beyond.size
+        counted += np.count_nonzero(np.isfinite(uncertainty))
+        most = beyond.max(initial=most)
+    if not large:
+        return []
+    finer = "--dt" if result.settings["dt"] else "--rtol and --atol"
+    return [
+        f"{large} of {counted} leading exponents are uncertain by over {_LARGE_UNCERTAINTY:.0%}, "
+        f"and by up to {most:.2g}: they may be those of a neighbouring trajectory. Lower {finer}, or shorten T."
+    ]
 
 
 def _listed(values: Sequence[str]) -> str:

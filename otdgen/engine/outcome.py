@@ -22,6 +22,11 @@ class Outcome:
     drift: np.ndarray
     loss: np.ndarray
 
+    @property
+    def uncertainty(self) -> np.ndarray:
+        """Of the leading logarithm."""
+        return np.where(np.isnan(self.logs[..., 0]), np.nan, self.drift + self.loss)
+
     def part(self, points: np.ndarray) -> "Outcome":
         return replace(self, **{name: array[points] for name, array in vars(self).items() if array is not None})
 

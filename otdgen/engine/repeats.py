@@ -11,7 +11,7 @@ _TIGHTENING = 1e-3
 _TIGHTEST_RTOL = 1e-15
 # Errors that are magnified by less than this are what any tolerance leaves.
 _USUAL_MAGNIFICATION = 2.0**12
-_LOST = 1e-3  # in a logarithm, between the last two runs
+_LOST = 5e-4  # in a logarithm, between the last two runs
 _CHAOTIC = 1e-4  # σ₁ rtol, from which on the drift of the trajectory explains that
 
 # From the chosen points, a factor on the tolerances and the most steps to their outcome.

@@ -42,7 +42,7 @@ def by_differences(run: Run, norm: Norm, batch: Batch, horizon: float, separatio
         doubtful = ~(errors.max(axis=1) < allowed)
     status = np.where(doubtful & (centre.status == Status.OK), Status.INACCURATE, centre.status).astype(np.int8)
     status[~good & ~np.isnan(centre.logs[:, 0, 0])] = Status.NOT_FINITE
-    arrays = [logs, centre.states[:, 0], right.swapaxes(1, 2), left, errors]
+    arrays = [logs, centre.states[:, 0], right.swapaxes(1, 2), left, centre.uncertainty[:, 0], errors]
     for array in arrays:
         array[~good] = np.nan
     return Singular(status, *(array[:, None] for array in arrays))

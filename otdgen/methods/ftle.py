@@ -64,7 +64,7 @@ class FtleTask(Task):
     def dimensions(self, n: int) -> Dimensions:
         history = {"T": len(self.T)} if self.T.ndim else {}
         index = {"index": self.rank or self.size(n)}
-        outputs = {"exponents": history | index, "state": history | {"component": n}}
+        outputs = {"exponents": history | index, "state": history | {"component": n}, "uncertainty": history}
         if self.refine or self.gradient == "differences":
             outputs["error"] = history | index
         if self.vectors:
@@ -78,7 +78,9 @@ class FtleTask(Task):
         modes = None if modes is None else norm.from_states(run, batch, modes)
         found = self._singular_values(run, norm, batch, modes, horizons)
         arrays = {"exponents": found.logs / horizons[:, None], "state": found.states}
+        arrays["uncertainty"] = found.uncertainty / horizons
         if found.errors is not None:
+            arrays["uncertainty"] += found.errors[..., 0] / horizons
             arrays["error"] = found.errors / horizons[:, None]
         if self.vectors:
             assert found.right is not None and found.left is not None

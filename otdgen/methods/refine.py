@@ -35,8 +35,8 @@ def refined(
         full = from_outcome(norm.integrate(run, batch, None, horizons, vectors=True), None)
         assert full.right is not None and full.left is not None
         logs = full.logs[..., :rank]
-        return Singular(
-            full.status, logs, full.states, full.right[:, :, :rank], full.left[:, :, :rank], 0 * np.abs(logs)
+        return replace(
+            full, logs=logs, right=full.right[:, :, :rank], left=full.left[:, :, :rank], errors=0 * abs(logs)
         )
     start = np.tile(np.random.default_rng(0).standard_normal((block_size(rank), n)), (count, 1, 1))
     if modes is not None:
@@ -66,6 +66,7 @@ def _iterate(
     logs, errors = np.full((2, count, 1, rank), np.nan)
     right, left = np.full((2, count, 1, rank, norm.size), np.nan)
     states = np.full((count, 1, batch.points.shape[1]), np.nan)
+    uncertainty = np.full((count, 1), np.nan)
 
     active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
     for sweep in range(max_sweeps):
@@ -86,16 +87,18 @@ def _iterate(
         logs[active], states[active] = forward.logs[..., :rank], forward.states
         right[active, 0], left[active, 0] = current[:, :rank], forward.left[:, 0, :rank]
         errors[active, 0] = residual + run.rtol * step_errors[:, None]
+        uncertainty[active] = recording.uncertainty[owners]
 
         broken = np.isnan(residual).any(axis=1)
         going = ~broken & (residual.max(axis=1) > tolerance)
-        status[active] = np.where(going, Status.NOT_CONVERGED, forward.status)
+        verdict = np.where(forward.status == Status.OK, recording.status[owners], forward.status)
+        status[active] = np.where(going, Status.NOT_CONVERGED, verdict)
         status[active[broken & np.isfinite(forward.logs[:, 0, 0])]] = Status.NOT_FINITE
-        for array in (logs, errors, right, left, states):
+        for array in (logs, errors, right, left, states, uncertainty):
             array[active[broken]] = np.nan
         if not going.any():
             break
         active, owners = active[going], owners[going]
         space = _orthonormal(run, np.concatenate([image, current, before], axis=1)[going])
         before = current[going]
-    return Singular(status, logs, states, right, left, errors)
+    return Singular(status, logs, states, right, left, uncertainty, errors)

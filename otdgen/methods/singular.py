@@ -20,6 +20,7 @@ class Singular:
     states: np.ndarray
     right: np.ndarray | None
     left: np.ndarray | None
+    uncertainty: np.ndarray  # of the leading logarithm, from the integration
     errors: np.ndarray | None = None  # of the logs
 
     @classmethod
@@ -29,7 +30,7 @@ class Singular:
         for part in parts[1:]:
             fails = (part.status != Status.OK) & ~np.isin(part.status, APPROXIMATE)
             status = np.where((status == Status.OK) | (np.isin(status, APPROXIMATE) & fails), part.status, status)
-        names = ("logs", "states", "right", "left", "errors")
+        names = ("logs", "states", "right", "left", "uncertainty", "errors")
         return cls(status, *(np.concatenate([getattr(part, name) for part in parts], axis=1) for name in names))
 
 
@@ -41,7 +42,7 @@ def combine(coordinates: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 def from_outcome(outcome: Outcome, columns: np.ndarray | None) -> Singular:
     right = outcome.right if outcome.right is None or columns is None else combine(outcome.right, columns)
-    return Singular(outcome.status, outcome.logs, outcome.states, right, outcome.left)
+    return Singular(outcome.status, outcome.logs, outcome.states, right, outcome.left, outcome.uncertainty)
 
 
 def with_fixed_signs(right: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

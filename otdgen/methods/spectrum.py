@@ -1,7 +1,7 @@
 """Long-time Lyapunov exponents, with their standard errors and the Kaplan–Yorke dimension."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ class SpectrumTask(Task):
         return {"exponents": index, "error": index, "dimension": {}, "state": {"component": n}, "status": {}}
 
     def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
+        # An average over a long time forgives a small error in the gradient, but not one as large as the gradient.
+        run = replace(run, allowed_loss=1.0)
         norm, edges = self.norm(run), abs(self.T) * _EDGES
         columns = None if self.rank is None else generic_columns(len(batch.points), self.rank, norm.size)
         horizons = self.transient + edges

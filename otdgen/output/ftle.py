@@ -29,6 +29,14 @@ class FtleResult(Exponents):
         return self._optional("error")
 
     @property
+    def uncertainty(self) -> np.ndarray | None:
+        """For each point and horizon, a bound to expect on the error of the leading exponent, from every cause.
+
+        None for a result that the first release stored.
+        """
+        return self._optional("uncertainty")
+
+    @property
     def gaps(self) -> np.ndarray:
         """Each exponent less the next."""
         return self.exponents[..., :-1] - self.exponents[..., 1:]
