@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from otdgen.api.finite_time import compare, ftle
-from otdgen.api.trajectories import otd, spectrum
+from otdgen.api.trajectories import covariant, otd, spectrum
 from otdgen.engine.status import Status
 from otdgen.errors import BuildError, DeclarationError, InputError, OtdgenError
 from otdgen.methods.subspaces import alignment, eigenvector_rate
 from otdgen.output.comparison import Comparison
-from otdgen.output.results import FtleResult, OtdResult, SpectrumResult, open_result
+from otdgen.output.results import CovariantResult, FtleResult, OtdResult, SpectrumResult, open_result
 from otdgen.package import VERSION as __version__
 from otdgen.toolchain.systems import build
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BuildError",
     "Comparison",
+    "CovariantResult",
     "DeclarationError",
     "FtleResult",
     "InputError",
@@ -30,6 +31,7 @@ __all__ = [
     "alignment",
     "build",
     "compare",
+    "covariant",
     "eigenvector_rate",
     "ftle",
     "open_result",

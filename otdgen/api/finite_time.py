@@ -71,7 +71,7 @@ def ftle(
     integrator = checked_integrator(ftle, integration)
     resources = arguments.resources(threads, progress, client)
     path = running.store_path(store)
-    task = _checked_task(T, refine, vectors, gradient, separation, max_sweeps)
+    task = checked_task(T, refine, vectors, gradient, separation, max_sweeps)
     is_full = rank is None and modes is None
     if task.refine and (is_full or task.gradient != "variational"):
         raise InputError("refine=True finds the leading `rank` exponents. Give rank, and leave gradient as it is.")
@@ -93,7 +93,7 @@ def ftle(
     return FtleResult(running.run(job, resources, path))
 
 
-def _checked_task(
+def checked_task(
     T: Any,
     refine: Any = FtleTask.refine,
     vectors: Any = FtleTask.vectors,
@@ -145,7 +145,7 @@ def compare(
     module = build(system)
     integrator = checked_integrator(compare, among(*DEFAULTS))
     resources = arguments.resources(**among("threads", "progress", "client"))
-    task = _checked_task(T, **among("vectors", "gradient", "separation", "max_sweeps"))
+    task = checked_task(T, **among("vectors", "gradient", "separation", "max_sweeps"))
     threshold = _TROUGH_LOG / abs(task.span) if threshold is None else arguments.positive(threshold, "threshold")
     gradient = task.gradient
     variational = replace(task, gradient="variational")

@@ -72,3 +72,10 @@ def make_job(
                 f"At t0 = {furthest:g} a double cannot resolve a span of {task.span:g}. Shift time toward 0."
             )
     return Job(module, values, integrator, task, chosen, modes)
+
+
+def require_one_point(job: Job, caller: str) -> None:
+    if job.points.shape:
+        raise InputError(
+            f"{caller} follows one trajectory, but the points have the shape {job.points.shape}. Give one point."
+        )

@@ -1,18 +1,21 @@
-"""Along trajectories: the OTD modes, and long-time Lyapunov spectra."""
+"""Along trajectories: long-time Lyapunov spectra, the OTD modes and covariant vectors."""
 
 import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from otdgen.api import arguments, running
 from otdgen.api.integration import LONG_RUN, checked_integrator, shows_integrator_options
-from otdgen.api.jobs import make_job
-from otdgen.errors import InputError
+from otdgen.api.jobs import make_job, require_one_point
+from otdgen.engine.status import Status
+from otdgen.errors import InputError, warn
+from otdgen.methods.covariant import SETTLED, CovariantTask
 from otdgen.methods.otd import OtdTask
 from otdgen.methods.spectrum import SpectrumTask
-from otdgen.output.results import OtdResult, SpectrumResult
+from otdgen.output.results import CovariantResult, OtdResult, SpectrumResult
 from otdgen.toolchain.systems import SystemLike
 
 
@@ -82,8 +85,49 @@ def otd(
     task = OtdTask(arguments.whole(rank, "rank"), instants, instants - t0)
     resources = arguments.resources(progress=progress)
     job = make_job(system, point, task, integrator, rank=rank, resources=resources, parameters=parameters, modes=modes)
-    if job.points.shape:
-        raise InputError(
-            f"otd follows one trajectory, but the points have the shape {job.points.shape}. Give one point."
-        )
+    require_one_point(job, "otd")
     return OtdResult(running.run(job, resources))
+
+
+@shows_integrator_options(**LONG_RUN)
+def covariant(
+    system: SystemLike,
+    point: ArrayLike | Mapping[Any, float],
+    times: ArrayLike,
+    rank: int | None = None,
+    *,
+    t0: float | None = None,
+    parameters: Mapping[Any, ArrayLike] | None = None,
+    progress: bool | None = None,
+    **integration: Any,
+) -> CovariantResult:
+    """The covariant Lyapunov vectors, all or the leading `rank`, with their growth rates and angles at the `times`.
+
+    The trajectory is at `point` at the time t0, which is times[0] unless it is given. The vectors need a past to
+    settle in, so give a t0 well before the times. The future that they need is found here.
+    """
+    instants, t0 = arguments.instants(times, t0)
+    integrator = checked_integrator(covariant, LONG_RUN | integration | {"t0": t0})
+    task = CovariantTask(None, instants, instants - t0)
+    resources = arguments.resources(progress=progress)
+    job = make_job(system, point, task, integrator, rank=rank, resources=resources, parameters=parameters)
+    require_one_point(job, "covariant")
+    result = CovariantResult(running.in_memory(job, resources))
+    if result.status == Status.NOT_CONVERGED:
+        _warn_of_unsettled(result)
+    else:
+        running.warn_of_failures(running.count_by_status(result.status))
+    return result
+
+
+def _warn_of_unsettled(result: CovariantResult) -> None:
+    unsettled = result.error > SETTLED
+    numbers = ", ".join(map(str, 1 + np.flatnonzero(unsettled.any(axis=0))[:12]))
+    advice = "Give an earlier t0."
+    if unsettled[-1].any():
+        advice += " If that fails, two exponents are equal, or the trajectory ends: only the others' vectors exist."
+    warn(
+        f"NOT_CONVERGED: covariant vectors {numbers} have not settled at {unsettled.any(axis=1).sum()} of "
+        f"{len(unsettled)} times; see `error`. {advice}",
+        RuntimeWarning,
+    )

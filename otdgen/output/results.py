@@ -9,6 +9,7 @@ from otdgen.engine.status import Status
 from otdgen.errors import warn
 from otdgen.output import files
 from otdgen.output.comparison import Comparison
+from otdgen.output.covariant import CovariantResult
 from otdgen.output.ftle import FtleResult
 from otdgen.output.otd import OtdResult
 from otdgen.output.result import Result
@@ -19,6 +20,7 @@ KINDS: dict[str, type[Result]] = {
     "compare": Comparison,
     "spectrum": SpectrumResult,
     "otd": OtdResult,
+    "covariant": CovariantResult,
 }
 
 
