@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from otdgen.api.finite_time import compare, ftle
 from otdgen.api.trajectories import covariant, otd, spectrum
+from otdgen.api.windows import windows
 from otdgen.engine.status import Status
 from otdgen.errors import BuildError, DeclarationError, InputError, OtdgenError
 from otdgen.methods.subspaces import alignment, eigenvector_rate
@@ -37,6 +38,7 @@ __all__ = [
     "open_result",
     "otd",
     "spectrum",
+    "windows",
 ]
 
 

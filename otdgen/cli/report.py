@@ -8,16 +8,20 @@ import numpy as np
 from otdgen.engine.status import Status
 from otdgen.output.comparison import Comparison
 from otdgen.output.result import failed, heading, record_of
-from otdgen.output.results import FtleResult, SpectrumResult
+from otdgen.output.results import CovariantResult, FtleResult, OtdResult, SpectrumResult
 
 _MOST_ROWS = 40
 _MOST_EXPONENTS = 12
 _LARGE_UNCERTAINTY = 0.01  # as a share of the exponent, or of 1/|T| if that is more
 
 
-def report(result: FtleResult | SpectrumResult | Comparison, seconds: float) -> tuple[str, bool]:
+def report(
+    result: FtleResult | SpectrumResult | Comparison | OtdResult | CovariantResult, seconds: float
+) -> tuple[str, bool]:
     """The text, and whether any point has numbers."""
     count = math.prod(record_of(result).shape)
+    if isinstance(result, OtdResult | CovariantResult):
+        return "\n".join([heading(result), *_rates(result)]), bool(np.isfinite(result.growth_rates).any())
     if isinstance(result, Comparison):
         return "\n".join([heading(result), result.table(), *_doubts(result.full)]), not failed(result.full.status).all()
     if count * np.size(result.settings["T"]) <= _MOST_ROWS:
@@ -54,6 +58,18 @@ def _doubts(result: FtleResult | SpectrumResult) -> list[str]:
     ]
 
 
+def _rates(result: OtdResult | CovariantResult) -> list[str]:
+    """Over the times that were reached."""
+    reached = np.isfinite(result.growth_rates).all(axis=1)
+    if not reached.any():
+        return ["no vectors"]
+    lines = [f"mean growth rates: {_listed([f'{rate:.6g}' for rate in result.growth_rates[reached].mean(axis=0)])}"]
+    if isinstance(result, CovariantResult) and result.angles.shape[1] > 1:
+        angles = np.diagonal(result.angles[reached], 1, axis1=1, axis2=2).min(axis=0)
+        lines.append(f"least angles between neighbours: {_listed([f'{angle:.3g}°' for angle in np.degrees(angles)])}")
+    return lines
+
+
 def _listed(values: Sequence[str]) -> str:
     return "  ".join(values[:_MOST_EXPONENTS]) + ("  …" if len(values) > _MOST_EXPONENTS else "")
 
@@ -62,7 +78,7 @@ def _rows(result: FtleResult | SpectrumResult) -> list[str]:
     rows, horizons, shape = [], np.array(result.settings["T"]), record_of(result).shape
     for index in np.ndindex(*shape, *horizons.shape):
         point = index[: len(shape)]
-        place = [f"{name} = {values[i]:g}" for (name, values), i in zip(result.axes.items(), point, strict=True)]
+        place = [f"{name} = {values[i]:.10g}" for (name, values), i in zip(result.axes.items(), point, strict=True)]
         place += [f"T = {horizons[index[-1]]:g}"] if horizons.ndim else []
         values = [f"{value:.8g}" for value in result.exponents[index][: _MOST_EXPONENTS + 1]]
         if result.error is not None:

@@ -25,7 +25,7 @@ _SECTION_POINTS = 251
 # The flags that become keyword arguments as they are, with the type of each.
 _TYPES: dict[str, Any] = {option.name: option.type for option in fields(Integrator)}
 _TYPES |= {"gradient": str, "separation": float, "threshold": float, "transient": float}
-_TYPES |= {"max_sweeps": int, "threads": int, "t0": range, "components": list}
+_TYPES |= {"max_sweeps": int, "threads": int, "T": range, "t0": range, "times": range, "components": list}
 
 
 def ftle(options: Namespace) -> int:
@@ -39,6 +39,18 @@ def compare(options: Namespace) -> int:
 
 def spectrum(options: Namespace) -> int:
     return _run(options, otdgen.spectrum, rank=_whole(options.rank))
+
+
+def windows(options: Namespace) -> int:
+    return _run(options, otdgen.windows, rank=_whole(options.rank), refine=options.refine, vectors=options.vectors)
+
+
+def otd(options: Namespace) -> int:
+    return _run(options, otdgen.otd, rank=_whole(options.rank))
+
+
+def covariant(options: Namespace) -> int:
+    return _run(options, otdgen.covariant, rank=_whole(options.rank))
 
 
 def _whole(text: str | None) -> float | None:
@@ -79,25 +91,29 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
 
 
 def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> int:
-    T = numbers.values(options.T)
     keywords |= _keywords(options)
+    T, one_point = keywords.get("T", 0), "times" in keywords
+    if one_point:
+        keywords["times"] = np.atleast_1d(keywords["times"])
     output = None if options.output is None else paths.writable_path(options.output)
     style = pictures.plot_keywords(options, {"T": T, "t0": keywords.get("t0", 0)})
-    streams = output is not None and output.suffix.lower() == ".zarr" and function is not otdgen.compare
+    streams = output is not None and output.suffix.lower() == ".zarr" and function in (otdgen.ftle, otdgen.spectrum)
     if streams:
         keywords["store"] = output
     elif output is not None:
         files.saving_path(output)
     module = otdgen.build(options.system)
-    section = function is not otdgen.spectrum and (np.ndim(T) == 0 or is_movie(options.plot))
+    section = function in (otdgen.ftle, otdgen.compare) and (np.ndim(T) == 0 or is_movie(options.plot))
     points = _points(options, model_of(module), keywords["parameters"], section)
+    if one_point and np.shape(points)[:1] == (1,):
+        points = points[0]
     with contextlib.ExitStack() as stack:
         if options.scheduler is not None:
             from otdgen.execution.cluster import connect
 
             keywords["client"] = stack.enter_context(connect(options.scheduler))
         started = time.perf_counter()
-        result = function(module, points, T, **keywords)
+        result = function(module, points, **keywords)
     seconds = time.perf_counter() - started
     # The files first: a reader that closes the pipe must not cost the run.
     if output is not None and not streams:

@@ -1,5 +1,6 @@
 """Finite-time Lyapunov exponents: full, reduced, refined or by differences."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -73,10 +74,19 @@ class FtleTask(Task):
         return outputs | {"status": {}}
 
     def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
-        horizons, order = np.unique(np.abs(self.T), return_inverse=True)
         norm = self.norm(run)
         modes = None if modes is None else norm.from_states(run, batch, modes)
-        found = self._singular_values(run, norm, batch, modes, horizons)
+        return self.arrays_of(run, batch, self._singular_values(run, norm, batch, modes, self._horizons[0]))
+
+    @functools.cached_property
+    def _horizons(self) -> tuple[np.ndarray, Any]:
+        """Their distinct lengths, ascending, and where each of T is among those."""
+        if not self.T.ndim:
+            return np.abs(self.T[None]), 0
+        return np.unique(np.abs(self.T), return_inverse=True)
+
+    def arrays_of(self, run: Run, batch: Batch, found: Singular) -> Arrays:
+        horizons, chosen = self._horizons
         arrays = {"exponents": found.logs / horizons[:, None], "state": found.states}
         arrays["uncertainty"] = found.uncertainty / horizons
         if found.errors is not None:
@@ -84,14 +94,23 @@ class FtleTask(Task):
             arrays["error"] = found.errors / horizons[:, None]
         if self.vectors:
             assert found.right is not None and found.left is not None
+            norm = self.norm(run)
             starts = np.broadcast_to(batch.points[:, None], found.states.shape)
             right, left = with_fixed_signs(
                 norm.to_states(run, batch, starts, found.right), norm.to_states(run, batch, found.states, found.left)
             )
             arrays["right_vectors"], arrays["left_vectors"] = right.swapaxes(-1, -2), left.swapaxes(-1, -2)
         _flag_brief_horizons(run, batch, found, horizons[0])
-        chosen = order.ravel() if self.T.ndim else 0
         return {name: array[:, chosen] for name, array in arrays.items()} | {"status": found.status}
+
+    def singular_of(self, run: Run, batch: Batch, arrays: Arrays) -> Singular:
+        """The inverse of `arrays_of`, for one horizon, with the vectors of all states."""
+        norm, length = self.norm(run), abs(self.span)
+        end = local.moved(run, batch, arrays["state"], length)
+        right = norm.frame(run, batch).measure(arrays["right_vectors"].swapaxes(1, 2))
+        left = norm.frame(run, end).measure(arrays["left_vectors"].swapaxes(1, 2))
+        parts = (arrays["exponents"] * length, arrays["state"], right, left, arrays["uncertainty"] * length)
+        return Singular(arrays["status"], *(part[:, None] for part in parts))
 
     def _singular_values(
         self, run: Run, norm: Norm, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray

@@ -9,6 +9,8 @@ from otdgen.output.exponents import Exponents
 from otdgen.output.plots.views import View
 from otdgen.output.result import times_text
 
+_NEAR_LOG = 0.4
+
 
 class FtleResult(Exponents):
     """What `ftle` returns."""
@@ -41,10 +43,11 @@ class FtleResult(Exponents):
         """Each exponent less the next."""
         return self.exponents[..., :-1] - self.exponents[..., 1:]
 
-    def crossings(self, index: int = 0, within: float = 0.05) -> Any:
+    def crossings(self, index: int = 0, within: float | None = None) -> Any:
         """The horizons at which gaps[..., index] has a local minimum below `within`.
 
-        For several points, an object array that holds the horizons of each.
+        By default, the two singular values must be within a factor 1.5, and the gap below a quarter of the largest
+        exponent of the history. For several points, an object array that holds the horizons of each.
         """
         if np.ndim(self.settings["T"]) == 0:
             raise InputError("Crossings come from a history. Give ftle a sequence for T.")
@@ -54,7 +57,12 @@ class FtleResult(Exponents):
             )
         first = np.unique(np.abs(self.settings["T"]), return_index=True)[1]
         horizons, gap = np.array(self.settings["T"])[first], self.gaps[..., first, index]
-        dips = (gap[..., 1:-1] < gap[..., :-2]) & (gap[..., 1:-1] <= gap[..., 2:]) & (gap[..., 1:-1] < within)
+        if within is None:
+            largest = np.fmax.reduce(np.abs(self.exponents), axis=(-2, -1))[..., None]
+            limit = np.minimum(_NEAR_LOG / np.abs(horizons[1:-1]), largest / 4)
+        else:
+            limit = np.array(within)
+        dips = (gap[..., 1:-1] < gap[..., :-2]) & (gap[..., 1:-1] <= gap[..., 2:]) & (gap[..., 1:-1] < limit)
         found = np.empty(dips.shape[:-1], object)
         for point in np.ndindex(found.shape):
             found[point] = horizons[1:-1][dips[point]]
@@ -63,6 +71,8 @@ class FtleResult(Exponents):
     def _title(self) -> str:
         rank = self.settings["rank"]
         method = "full" if rank is None else f"{'refined ' if self.settings['refine'] else ''}r = {rank}"
+        if names := self.settings.get("components"):
+            method += f" in ({', '.join(names[:4])}{', …' * (len(names) > 4)})"
         return f"{self.settings['system']}, {method}, {times_text(self.settings)}"
 
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
