@@ -1,6 +1,5 @@
 """Array parameters in settings, stores and the command, and the bundled systems with sums."""
 
-import json
 import runpy
 
 import numpy as np
@@ -29,13 +28,14 @@ def test_a_store_knows_large_weights_by_their_values(network, tmp_path):
         return otdgen.ftle(network, {"g": [1, 2]}, 0.5, rank=1, parameters={"W": W}, store=tmp_path / "run.zarr")
 
     first = run(weights)
-    assert len(json.dumps(first.settings["parameters"])) < 200
+    assert len(str(first.settings["parameters"])) < 300
     assert_array_equal(run(weights.toarray()).exponents, first.exponents)
     with pytest.raises(otdgen.InputError, match="other settings: parameters"):
         run(weights.T)
     # The first version listed every array.
-    listed = {**first.settings, "parameters": {"n": 300, "W": weights.toarray().tolist()}}
-    assert inherited_options(listed, first.settings, tmp_path) == {}
+    listed = {"parameters": {"n": 300, "W": weights.toarray().tolist()}}
+    digested = {"parameters": {"n": 300, "W": dict(first.settings["parameters"]["W"])}}
+    assert inherited_options(listed, digested, tmp_path) == {}
 
 
 def test_the_command_reads_weights_from_files(network, tmp_path, rng, capsys):

@@ -36,8 +36,8 @@ def check_against(module, f, point, parameters):
     assert_allclose(module.vjp(0.3, point, V, parameters), L.T @ V, **tolerance)
 
 
-def rate_network(weights=0, size=3):
-    return System({z[i]: -z[i] + over(W[i, j] * sp.tanh(z[j]), j)}, {n: size, W: weights}, name="rates")
+def rate_network(weights):
+    return System({z[i]: -z[i] + over(W[i, j] * sp.tanh(z[j]), j)}, {n: 3, W: weights}, name="rates")
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +138,7 @@ def test_separated_sums_are_linear_in_n_and_keep_their_digits():
 
 
 def test_storage_and_neighbouring_columns_change_no_bit(rng):
-    module, point, V = otdgen.build(rate_network()), rng.normal(size=50), rng.normal(size=(50, 13))
+    module, point, V = otdgen.build(rate_network(np.eye(3))), rng.normal(size=50), rng.normal(size=(50, 13))
     weights = rng.normal(size=(50, 50)) * (rng.random((50, 50)) < 0.04)
     # One full row takes the matrix over the share at which it is stored densely.
     denser = np.vstack([weights[:-2], np.ones((2, 50))])
@@ -148,14 +148,16 @@ def test_storage_and_neighbouring_columns_change_no_bit(rng):
 
 
 def test_exponents_full_refined_and_backward_on_any_threads(rng):
-    module = otdgen.build(rate_network(rng.normal(0, 0.4, (30, 30)), 30))
-    points = rng.normal(size=(3, 30))
+    module = otdgen.build(rate_network(rng.normal(0, 0.4, (30, 30))))
+    points, size = rng.normal(size=(3, 30)), {"parameters": {"n": 30}}
     for T in (2, -1):
-        expected = exponents_of(scipy_gradient(module, points[0], T), T)
-        full = otdgen.ftle(module, points, T, threads=2).exponents
+        expected = exponents_of(scipy_gradient(module, points[0], T, **size), T)
+        full = otdgen.ftle(module, points, T, threads=2, **size).exponents
         assert_allclose(full[0], expected, atol=1e-6)
-        assert_allclose(otdgen.ftle(module, points[0], T, rank=2, refine=True).exponents, expected[:2], atol=1e-6)
-    assert_array_equal(full, otdgen.ftle(module, points, T, threads=1).exponents)
+        assert_allclose(
+            otdgen.ftle(module, points[0], T, rank=2, refine=True, **size).exponents, expected[:2], atol=1e-6
+        )
+    assert_array_equal(full, otdgen.ftle(module, points, T, threads=1, **size).exponents)
 
 
 def test_default_arrays_are_data_and_travel_with_the_module(tmp_path):
