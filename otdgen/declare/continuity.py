@@ -19,6 +19,7 @@ import sympy as sp
 from otdgen.declare import cells
 from otdgen.declare.expressions import COMPARISONS, JUMPS, mentions, name_of, text, variables, walk
 from otdgen.declare.numeric import Point, evaluate_all
+from otdgen.declare.traversal import is_tangled
 from otdgen.errors import DeclarationError, warn
 
 _CROSSINGS = 8
@@ -236,7 +237,7 @@ def _cut_warning(where: str, label: str) -> str:
 
 def _never_flips(switch: sp.Basic) -> bool:
     """A guard such as x**2 + y**2 > 0 has no surface to cross; `guards` checks its single point."""
-    if not isinstance(switch, COMPARISONS):
+    if not isinstance(switch, COMPARISONS) or is_tangled(switch):
         return False
     difference = switch.lhs - switch.rhs
     difference = difference.xreplace({variable: sp.Dummy(real=True) for variable in variables(difference)})

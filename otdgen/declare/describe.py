@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from otdgen.declare.expressions import deep_recursion, name_of, text, variables
+from otdgen.declare.expressions import KernelFunction, deep_recursion, name_of, text, variables
 from otdgen.declare.lattice import Lattice
 from otdgen.declare.system import System, declaration_of
+from otdgen.declare.traversal import walk, written_size
 
 _MOST_SHOWN = 20
+_LARGEST_DIFFERENTIATED = 1000  # nodes, written out
 
 
 def describe(system: System) -> str:
@@ -45,9 +47,16 @@ def _derivatives(moving: list[str], label: str, expr: sp.Expr) -> Iterator[str]:
     plain = {variable: sp.Symbol(text(variable), real=True) for variable in variables(expr)}
     inputs = [variable for variable in plain if name_of(variable) in moving]
     inputs.sort(key=lambda variable: moving.index(name_of(variable)))
+    if not inputs:
+        return
+    nodes = walk(expr)
+    if written_size(nodes) > _LARGEST_DIFFERENTIATED or any(isinstance(node, KernelFunction) for node in nodes):
+        yield f"d {label} / d {', '.join(map(text, inputs))}: exact in the compiled code, and too long to show"
+        return
     with deep_recursion():
+        real = expr.xreplace(plain)
         for symbol in dict.fromkeys(plain[variable] for variable in inputs):
             # The equation is continuous, so its deltas cancel.
-            slope = expr.xreplace(plain).diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            slope = real.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
             if slope != 0:
                 yield f"d {label} / d {symbol} = {text(slope)}"

@@ -14,7 +14,7 @@ import mpmath
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from otdgen.declare.expressions import SMOOTH, children, is_constant, name_of, rewrite, variables, walk
+from otdgen.declare.expressions import BESSEL, SMOOTH, children, is_constant, name_of, rewrite, variables, walk
 from otdgen.declare.numeric import evaluate_all
 from otdgen.declare.series import Near, Series, shifted
 
@@ -139,7 +139,7 @@ class Expansion:
             return sp.S.Zero if node is self.small else self.root
         if self.at_root.cache_info().currsize > _MOST_NODES:
             raise IrregularError
-        if not (node.is_Add or node.is_Mul or node.is_Pow or type(node) in (*SMOOTH, Series)):
+        if not (node.is_Add or node.is_Mul or node.is_Pow or type(node) in (*SMOOTH, *BESSEL, Series)):
             raise IrregularError
         arguments = [self.at_root(argument) for argument in node.args]
         if node.is_Add:

@@ -1,8 +1,8 @@
-"""The closed list of what an equation may contain, and small tools for walking and printing expressions."""
+"""The closed list of what an equation may contain, and small tools for reading expressions."""
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,19 +10,22 @@ import sympy as sp
 from sympy.codegen.cfunctions import exp2, expm1, hypot, log1p, log2, log10
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
-from sympy.printing.str import StrPrinter
 
 from otdgen.declare.lookups import Lookup
+from otdgen.declare.printing import as_text
+from otdgen.declare.traversal import VARIABLES, children, rewrite, walk
 from otdgen.errors import DeclarationError
 
 MAX_DEPTH = 200
-MAX_NODES = 1_000_000
+MAX_NODES = 1_000_000  # distinct ones
+HIGHEST_BESSEL_ORDER = 1000
 
 SMOOTH = (
     *(sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.asin, sp.acos, sp.atan, sp.asec, sp.acsc),
     *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.asinh, sp.acosh, sp.atanh, sp.acoth, sp.asech, sp.acsch),
-    *(sp.exp, sp.log, expm1, log1p, sp.erf),
+    *(sp.exp, sp.log, expm1, log1p, sp.erf, sp.erfc, sp.sinc),
 )
+BESSEL = (sp.besselj, sp.bessely, sp.besseli, sp.besselk)
 KINKS = (sp.Abs, sp.Min, sp.Max)
 JUMPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod, sp.atan2, sp.acot)
 COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
@@ -38,18 +41,26 @@ ALIASES: dict[type, Callable[..., sp.Expr]] = {
     hypot: lambda x, y: sp.sqrt(x**2 + y**2),
     sp.UnevaluatedExpr: lambda x: x,
 }
-ALLOWED = frozenset((*SMOOTH, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *ALIASES, *_LOGIC, *_STRUCTURE))
-VARIABLES = (sp.Symbol, sp.Indexed, sp.Idx)
+ALLOWED = frozenset((*SMOOTH, *BESSEL, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *ALIASES, *_LOGIC, *_STRUCTURE))
 
 _REWRITES = {
-    "erfc": "Write 1 - erf(x).",
-    "sinc": "Write Piecewise((sin(x)/x, Ne(x, 0)), (1, True)).",
     "frac": "Write Mod(x, 1).",
     "arg": "Write atan2(y, x), and declare symbols with real=True so that sympy does not bring it in.",
     "DiracDelta": "Write a short pulse with Piecewise.",
-    **dict.fromkeys(("Derivative", "Integral", "Subs"), "Call .doit() on the expression first."),
+    **dict.fromkeys(("Integral", "Subs"), "Call .doit() on the expression first."),
+    "Derivative": "Call .doit() on the expression first, or give a list of Eq in functions of time.",
     **dict.fromkeys(("Sum", "Product"), "Write it out with .doit(). Only a Sum in an equation can stay as it is."),
 }
+
+
+class KernelFunction(sp.Function):
+    """A node that a rewriting brings in. Only the kernel computes it, even where its arguments are numbers."""
+
+    is_number = False
+
+    @classmethod
+    def _should_evalf(cls, arg: sp.Expr) -> int:
+        return -1
 
 
 @contextmanager
@@ -61,44 +72,6 @@ def deep_recursion() -> Iterator[None]:
         yield
     finally:
         sys.setrecursionlimit(limit)
-
-
-def children(node: sp.Basic) -> tuple[sp.Basic, ...]:
-    return () if isinstance(node, VARIABLES) else node.args
-
-
-def walk(root: sp.Basic) -> list[sp.Basic]:
-    """Every node once, each after its children, without recursion."""
-    order, seen = [], set()
-    pending = [(root, False)]
-    while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            order.append(node)
-        elif id(node) not in seen:
-            seen.add(id(node))
-            pending.append((node, True))
-            pending.extend((child, False) for child in reversed(children(node)))
-    return order
-
-
-def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
-    """The node with other arguments, which sympy is not to rearrange."""
-    if node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sp.Function | sp.Max | sp.Min | Relational):
-        return node.func(*arguments, evaluate=False)
-    return node.func(*arguments)
-
-
-def rewrite(root: sp.Basic, rule: Callable[[Any], sp.Basic], evaluate: bool = False) -> Any:
-    """Apply a rule to every node once, from the leaves up. sympy's `replace` visits a shared part once per use."""
-    done: dict[int, sp.Basic] = {}
-    for node in walk(root):
-        arguments = [done[id(child)] for child in children(node)]
-        if all(new is old for new, old in zip(arguments, children(node), strict=True)):
-            done[id(node)] = rule(node)
-        else:
-            done[id(node)] = rule(node.func(*arguments) if evaluate else rebuilt(node, arguments))
-    return done[id(root)]
 
 
 def plain(node: sp.Basic) -> sp.Basic:
@@ -142,19 +115,9 @@ def evaluated(number: sp.Expr) -> sp.Expr:
     return rewrite(number, lambda node: plain(node.func(*node.args) if node.args else node))
 
 
-class _Printer(StrPrinter):
-    def _print_Float(self, expr: sp.Float) -> str:
-        # sympy stops at 15 digits, where two doubles can look the same.
-        return repr(float(expr)) if math.isfinite(float(expr)) and float(expr) != 0 else str(expr)
-
-    def _print_Dummy(self, expr: sp.Dummy) -> str:
-        return str(expr.name)
-
-
 def text(expr: sp.Basic, limit: int | None = None) -> str:
     with deep_recursion():
-        printed = str(_Printer().doprint(expr))
-    return printed if limit is None or len(printed) <= limit else printed[: limit - 1] + "…"
+        return as_text(expr, limit)
 
 
 def as_expression(value: Any, where: str) -> sp.Expr:
@@ -174,22 +137,21 @@ def check(expr: sp.Expr, where: str) -> list[sp.Basic]:
     """Refuse anything outside the closed list and the limits, and return the nodes."""
     nodes = walk(expr)
     depth: dict[int, int] = {}
-    size: dict[int, int] = {}
     for node in nodes:
         below = [id(child) for child in children(node)]
         depth[id(node)] = 1 + max((depth[child] for child in below), default=0)
-        size[id(node)] = 1 + sum(size[child] for child in below)
     if depth[id(expr)] > MAX_DEPTH:
         raise DeclarationError(
             f"{where} is nested {depth[id(expr)]} levels deep, and the limit is {MAX_DEPTH}. Flatten it."
         )
-    if size[id(expr)] > MAX_NODES:
+    if len(nodes) > MAX_NODES:
         raise DeclarationError(f"{where} has more than the limit of {MAX_NODES:,} operations. Simplify it.")
     for node in reversed(nodes):
-        if not (isinstance(node, (*VARIABLES, Lookup)) or type(node) in ALLOWED or is_constant(node)):
+        if not (isinstance(node, (*VARIABLES, Lookup, KernelFunction)) or type(node) in ALLOWED or is_constant(node)):
             raise DeclarationError(f"{where} uses {_unsupported(node)}")
     for node in nodes:
         _check_conditions(node, where)
+        _check_order(node, where)
         # sympy closes a Piecewise that has no last branch with a NaN, and an interval with an infinity.
         open_ended = isinstance(node, (*COMPARISONS, sp.functions.elementary.piecewise.ExprCondPair))
         for number in filter(is_constant, (*children(node), node) if node is expr else children(node)):
@@ -208,13 +170,23 @@ def _check_conditions(node: sp.Basic, where: str) -> None:
         raise DeclarationError(f"{where} compares conditions in {text(node, 60)}. Join them with &, | or Xor.")
 
 
+def _check_order(node: sp.Basic, where: str) -> None:
+    if isinstance(node, BESSEL) and not is_constant(node):
+        order = node.args[0]
+        if not (order.is_Number and abs(order) <= HIGHEST_BESSEL_ORDER and float(order).is_integer()):
+            raise DeclarationError(
+                f"{where} has a Bessel function of order {order}. Give a whole number up to {HIGHEST_BESSEL_ORDER}; "
+                "sympy.expand_func writes out a half order."
+            )
+
+
 def _unsupported(node: sp.Basic) -> str:
     name = type(node).__name__
     if isinstance(node, sp.IndexedBase):
         return f"{node} without an index. Write {node}[i]."
     if isinstance(node, AppliedUndef):
-        return f"the undefined function {name}. Write out its formula; a state is a plain Symbol, not {name}(t)."
-    supported = ", ".join(function.__name__ for function in (*SMOOTH, *KINKS, *JUMPS, sp.Piecewise))
+        return f"the undefined function {name}. Write out its formula or, if it is a state, give it an equation."
+    supported = ", ".join(function.__name__ for function in (*SMOOTH, *BESSEL, *KINKS, *JUMPS, sp.Piecewise))
     fix = _REWRITES.get(name, f"Write it with arithmetic, powers and these: {supported}.")
     return f"{name}, which is not a supported function. {fix}"
 
@@ -229,7 +201,7 @@ def _check_number(number: sp.Expr, where: str) -> None:
     except TypeError:
         raise DeclarationError(
             f"{where} contains the complex value {text(number, 40)}. "
-            "Give the real and imaginary parts an equation each, or use real_root for the root of a negative number."
+            "Name a complex state in complex_states=, or use real_root for the root of a negative number."
         ) from None
     if not math.isfinite(value) or (value == 0 and number.is_zero is False):
         raise DeclarationError(

@@ -12,6 +12,7 @@ from fractions import Fraction
 import sympy as sp
 
 from otdgen.declare.expressions import COMPARISONS, mentions, name_of, rewrite, text, variables, walk
+from otdgen.declare.traversal import is_tangled
 from otdgen.errors import DeclarationError, warn
 
 
@@ -27,6 +28,10 @@ def mend_guards(expr: sp.Expr, where: str, is_state: Callable[[str], bool]) -> s
     def mend(piecewise: sp.Piecewise) -> sp.Expr:
         if not any(isinstance(node, COMPARISONS) and mentions(node, is_state) for node in walk(piecewise)):
             return piecewise
+        if is_tangled(piecewise):
+            if any(isinstance(node, sp.Eq | sp.Ne) and mentions(node, is_state) for node in walk(piecewise)):
+                warn(_undecided(where, piecewise))
+            return piecewise
         # Under neutral names, the copies of one guard in a large system share one set of limits.
         neutral = {variable: sp.Symbol(f"v{k}", real=True) for k, variable in enumerate(variables(piecewise))}
         states = frozenset(symbol for variable, symbol in neutral.items() if is_state(name_of(variable)))
@@ -38,12 +43,18 @@ def mend_guards(expr: sp.Expr, where: str, is_state: Callable[[str], bool]) -> s
                 "branch beside it. Give it that limit."
             ) from None
         except UndecidedError:
-            warn(f"{where}: cannot decide whether {text(piecewise, 80)} is continuous and smooth at its guard. "
-                 "A trajectory that rests exactly there may get wrong exponents.")  # fmt: skip
+            warn(_undecided(where, piecewise))
             return piecewise
         return mended.xreplace({symbol: variable for variable, symbol in neutral.items()})
 
     return rewrite(expr, lambda node: mend(node) if isinstance(node, sp.Piecewise) else node)
+
+
+def _undecided(where: str, piecewise: sp.Piecewise) -> str:
+    return (
+        f"{where}: cannot decide whether {text(piecewise, 80)} is continuous and smooth at its guard. "
+        "A trajectory that rests exactly there may get wrong exponents."
+    )
 
 
 @functools.lru_cache(maxsize=256)

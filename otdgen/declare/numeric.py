@@ -66,12 +66,22 @@ def evaluate(expr: sp.Basic, point: Point) -> Any:
 
 
 def evaluate_all(expressions: Sequence[sp.Basic], point: Point) -> list[Any]:
-    return _run(_program(tuple(expressions), mpmath.mp.dps), point)
+    return _run(_program(_Same(expressions), mpmath.mp.dps), point)
 
 
 def estimate_all(expressions: Sequence[sp.Basic], point: Point) -> list[Any]:
     """The same in floats, for searches, where it is ten times as fast."""
-    return _run(_program(tuple(expressions), None), point)
+    return _run(_program(_Same(expressions), None), point)
+
+
+class _Same(tuple[sp.Basic, ...]):
+    """Equal only for the same objects, because sympy compares others by writing them out."""
+
+    def __eq__(self, other: Any) -> bool:
+        return list(map(id, self)) == list(map(id, other))
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(id, self)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class _Program:
 
 
 @functools.lru_cache(maxsize=512)
-def _program(expressions: tuple[sp.Basic, ...], digits: int | None) -> _Program:
+def _program(expressions: _Same, digits: int | None) -> _Program:
     nodes = walk(sp.Tuple(*expressions, sympify=False))[:-1]
     slot_of = {id(node): slot for slot, node in enumerate(nodes)}
     program = _Program([None] * len(nodes), [], [], [slot_of[id(expr)] for expr in expressions])

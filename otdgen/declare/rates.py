@@ -11,6 +11,7 @@ from otdgen.declare.expressions import COMPARISONS, JUMPS, plain, rewrite, walk
 from otdgen.declare.guards import mend_guards
 from otdgen.declare.names import Names
 from otdgen.declare.removable import Remover
+from otdgen.declare.traversal import shared
 
 
 def checked_rate(expr: sp.Expr, where: str, state: sp.Basic, names: Names, defaults: Mapping[str, Any]) -> sp.Expr:
@@ -20,7 +21,7 @@ def checked_rate(expr: sp.Expr, where: str, state: sp.Basic, names: Names, defau
 
 def mended(expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> sp.Expr:
     """Refuses a jump in the state. The result is accurate, with its slope, at guards and removable singularities."""
-    expr = rewrite(expr, plain)
+    (expr,) = shared([rewrite(expr, plain)])
     if any(isinstance(node, JUMPS + COMPARISONS) for node in walk(expr)):
         expr = drop_guards(expr, is_state, defaults)
         check_continuity(expr, where, is_state, defaults)

@@ -13,8 +13,9 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split
-from otdgen.declare.expressions import is_constant, mentions, rebuilt, rewrite, walk
+from otdgen.declare.expressions import is_constant, mentions
 from otdgen.declare.series import Near, Series
+from otdgen.declare.traversal import rebuilt, rewrite, walk, written_size
 
 Place = tuple[sp.Expr, sp.Expr]  # a subexpression, and its value there
 
@@ -28,6 +29,7 @@ _MOST_PLACES = 12  # for one divisor
 _DEEPEST_PIVOT = 7  # in levels below the divisor
 _FARTHEST_POLE = 4  # in levels below the sum or product that cancels it
 _LONGEST_DIVISOR = 12  # in terms
+_LARGEST_DIVISOR = 5000  # in nodes, written out
 
 
 class Remover:
@@ -61,7 +63,7 @@ class Remover:
         if isinstance(node, Near):
             return self._poles(node.args[0], reach)
         if divisor := _divisor(node):
-            return _zeros(divisor)
+            return _zeros(divisor) if written_size(walk(divisor)) <= _LARGEST_DIVISOR else ()
         if reach == 0 or not (node.is_Add or node.is_Mul or node.is_Pow):
             return ()
         return tuple(dict.fromkeys(place for part in node.args for place in self._poles(part, reach - 1)))

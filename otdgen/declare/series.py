@@ -60,6 +60,12 @@ def shifted(node: sp.Expr, centre: sp.Expr, w: sp.Expr) -> sp.Expr | None:
     return _series(w, kind, centre, *node.args[:-1]) if centre.is_number else None
 
 
+def sinc(x: sp.Expr) -> Near:
+    series = _series(x, sp.sinc)
+    quotient = sp.Mul(sp.sin(x, evaluate=False), sp.Pow(x, -1, evaluate=False), evaluate=False)
+    return Near(quotient, series, *series.args[:2], evaluate=False)
+
+
 def _series(w: sp.Expr, kind: type, centre: sp.Expr = sp.S.Zero, *fixed: sp.Expr) -> sp.Expr:
     """`fixed` is the exponent of a power, or the order of a Bessel function."""
     radius, coefficients = _taylor(kind, centre, fixed)

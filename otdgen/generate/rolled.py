@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from otdgen.declare.expressions import is_constant, name_of, to_double
+from otdgen.declare.expressions import KernelFunction, is_constant, name_of, to_double
 from otdgen.declare.records import Declaration
+from otdgen.declare.traversal import is_tangled, walk
 from otdgen.generate.blocks import Block
 from otdgen.generate.kernels import KernelWriter, counts
 from otdgen.generate.parts import Part, Scope
@@ -135,6 +136,9 @@ def rolled_form(declaration: Declaration, scope: Scope) -> Part | None:
 
 def rolled_blocks(states: Sequence[str], parameters: Sequence[str], equations: Sequence[sp.Expr]) -> list[Block] | None:
     """Loops over whole equations if these have few shapes, else over their terms. None if neither would pay."""
+    # A shape is a tree of scalars.
+    if any(map(is_tangled, equations)) or any(isinstance(node, KernelFunction) for node in walk(sp.Tuple(*equations))):
+        return None
     shapes = _Shapes(states, parameters)
     written_size = sum(shapes.outline(expr).size for expr in equations)
     if written_size < _WORTH_ROLLING or len(equations) < 8:

@@ -3,6 +3,7 @@
 A family may hold times at which nothing happens, and NaN where there is no solution: a needless stop is harmless.
 """
 
+import functools
 import math
 
 from otdgen.generate.graph import Graph, Node, Trait, topological
@@ -10,6 +11,8 @@ from otdgen.generate.graph import Graph, Node, Trait, topological
 _STEPS = {"sign", "floor", "ceiling", "less", "less_equal", "equal"}
 _INVERSES = {"exp": "log", "log": "exp", "tanh": "atanh", "sinh": "asinh", "asinh": "sinh", "atan": "tan"}
 _INVERSES |= {"expm1": "log1p", "log1p": "expm1"}
+# For one switch. Nested folds, as in Abs(Abs(t - 4) - 2), double the number of times at each level.
+_MOST_SEARCHES = 2000
 
 Family = tuple[Node, Node | None]  # the period is None for a single time
 
@@ -38,16 +41,21 @@ def _timed(node: Node) -> bool:
     return bool(node.traits & Trait.TIME)
 
 
-def _is_stepwise(node: Node) -> bool:
-    return not _timed(node) or node.op in _STEPS or (bool(node.args) and all(map(_is_stepwise, node.args)))
-
-
 class _Solver:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self._searches = 0
+        # Once for each node, however many share it.
+        self.solve = functools.cache(self._solve)
+        self._polynomial = functools.cache(self._coefficients)
+        self._is_stepwise = functools.cache(self._find_stepwise)
+
+    def _find_stepwise(self, node: Node) -> bool:
+        return not _timed(node) or node.op in _STEPS or (bool(node.args) and all(map(self._is_stepwise, node.args)))
 
     def switches(self, node: Node) -> list[Family]:
         graph = self.graph
+        self._searches = 0
         match node.op:
             case "sign" | "absolute" | "atan2":
                 found = self.solve(node.args[0], graph.zero)
@@ -63,10 +71,13 @@ class _Solver:
             raise _UnsolvedError
         return found
 
-    def solve(self, node: Node, value: Node, period: Node | None = None) -> list[Family]:
+    def _solve(self, node: Node, value: Node, period: Node | None = None) -> list[Family]:
         """The times at which node = value, or value + k * period."""
         graph = self.graph
-        if _is_stepwise(node):
+        self._searches += 1
+        if self._searches > _MOST_SEARCHES:
+            raise _UnsolvedError
+        if self._is_stepwise(node):
             return []
         if node.op == "load":
             return [(value, period)]
@@ -88,7 +99,8 @@ class _Solver:
         except _UnsolvedError:
             if period is not None:
                 raise
-        return [family for inverse in self._invert(node, value) for family in self.solve(*inverse)]
+        families = (family for inverse in self._invert(node, value) for family in self.solve(*inverse))
+        return list(dict.fromkeys(families))
 
     def _invert(self, node: Node, value: Node) -> list[tuple[Node, Node, Node | None]]:
         graph, a, b = self.graph, node.args[0], node.args[-1]
@@ -135,7 +147,7 @@ class _Solver:
         step = period or terms.get("k")
         return [(graph.div(graph.neg(constant), slope), step and graph.div(step, slope))]
 
-    def _polynomial(self, node: Node) -> dict[int | str, Node]:
+    def _coefficients(self, node: Node) -> dict[int | str, Node]:
         """Coefficients by degree, up to 2. The key "k" multiplies one unknown whole number, as in t - floor(t)."""
         graph = self.graph
         if not _timed(node):

@@ -34,6 +34,7 @@ FORMS = [
     ),
     *(raw(function, *pair) for function in BINARY for pair in ((x, a), (a, x), (x, 2), (x, x + 1))),
     *(raw(sp.Mul, x, raw(function, 8, 3)) for function in (*BINARY, sp.Mod)),
+    *(raw(function, order, x) for function in expressions.BESSEL for order in (0, 1, -3, 2.0)),
     *(x * raw(sp.Mod, *pair) for pair in ((t, a), (t, -a), (-a, t + 5))),
     *(x * raw(sp.Heaviside, t, tie) for tie in (0, 1, a)),
     *(raw(sp.Pow, x, power) for power in (0, 1, -1, 2.0, -3, HALF, -3 * HALF, sp.Rational(2, 3), 33, -40, sp.pi)),

@@ -37,6 +37,7 @@ CASES = [
     *[(f, (1.5, 1.5)) for f in ((x - y) / (log(x) - log(y)), (exp(x) - exp(y)) / (x - y), (x - y) / log(x / y))],
     *[(f, (1.5, 1.5)) for f in ((sin(x) - sin(y)) / (x - y), (sp.atan(x) - sp.atan(y)) / (sp.tanh(x) - sp.tanh(y)))],
     *[((x - c) / (1 - exp(-(x - a) / k)), (0.75, 1)) for c in (a, b)],
+    *[(f, ORIGIN) for f in (sp.sinc(r), sp.sinc(x * y - y), sp.besselj(1, r) / r, (1 - sp.erfc(x)) / x)],
     (rate, REST),
     (0.1 * (x + 40.0) / (1 - exp(-0.1 * (x + 40.0))), REST, rate),
     (sp.expand(0.1 * V * (1 - y) / (1 - exp(-(x + 40.0) / 10))), REST, rate * (1 - y)),

@@ -1,0 +1,35 @@
+"""An expression is a graph in every pass. Written out, these have 2**40 nodes, so no other pass would end."""
+
+import numpy as np
+import sympy as sp
+from numpy.testing import assert_allclose
+
+import otdgen
+from otdgen.declare.describe import describe
+
+x, y, t = sp.symbols("x y t")
+LEVELS = 40
+
+
+def folded(start, library):
+    value = start
+    for _ in range(LEVELS):
+        value = library.sin(value) + 1 / (2 + library.exp(value))
+    return value
+
+
+def rebuilt_from_nothing(start):
+    sp.core.cache.clear_cache()
+    with sp.evaluate(False):
+        return folded(start, sp)
+
+
+def test_a_deep_graph_declares_shows_and_builds():
+    first, second, clock = (rebuilt_from_nothing(start) for start in (x * y, x * y, t))
+    idle = dict.fromkeys(sp.symbols("idle:8"), 0)
+    steps = sp.Heaviside(clock - 2, evaluate=False)
+    system = otdgen.System({x: first, y: sp.Add(second, steps, evaluate=False), **idle}, time=t)
+    assert len(describe(system)) < 20_000 and len(system._repr_latex_()) < 20_000
+    module, point = otdgen.build(system), np.r_[0.5, 2, np.zeros(8)]
+    assert_allclose(module.rhs(0, point)[:2], folded(1.0, np))
+    assert_allclose(module.jacobian(0, point)[:2, 0], folded(1 + 2e-30j, np).imag * 1e30, rtol=1e-9)
