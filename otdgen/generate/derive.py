@@ -6,12 +6,15 @@ at 1000.
 """
 
 import math
+from collections import defaultdict
 
 from otdgen.generate.graph import Graph, Node, Trait, topological
 
 _FLAT = {"sign", "floor", "ceiling", "frozen", "less", "less_equal", "equal", "finite", "and", "or", "xor", "not"}
 # These flatten faster than any pole of their argument grows.
-_SATURATING = {"exp", "expm1", "tanh", "erf"}
+_SATURATING = {"exp", "expm1", "tanh", "erf", "erfc"}
+# The slope of each is this share of the order below, plus that of the order above.
+_BESSEL = {"besselj": (0.5, -0.5), "bessely": (0.5, -0.5), "besseli": (0.5, 0.5), "besselk": (-0.5, -0.5)}
 
 Gradient = dict[Node, Node]  # by input
 
@@ -20,10 +23,12 @@ def gradients(graph: Graph, outputs: list[Node]) -> list[Gradient]:
     """The non-zero partial derivatives of each output."""
     known: dict[Node, Gradient] = {}
     for node in topological(outputs):
-        if not node.traits & Trait.STATE or node.op in _FLAT:
+        if not node.traits & Trait.STATE or node.op in (*_FLAT, "inverse"):
             known[node] = {}
         elif node.op == "load":
             known[node] = {node: graph.one}
+        elif node.op == "applied":
+            known[node] = _solution_gradient(graph, node, known)
         else:
             arguments = (node.as_power[0],) if node.as_power else node.args
             inputs = dict.fromkeys(key for argument in arguments for key in known[argument])
@@ -35,13 +40,33 @@ def gradients(graph: Graph, outputs: list[Node]) -> list[Gradient]:
     return [known[output] for output in outputs]
 
 
+def _solution_gradient(graph: Graph, solution: Node, known: dict[Node, Gradient]) -> Gradient:
+    """From M a = f follows M da = df - dM a, which the same inverse solves."""
+    inverse, *side = solution.args
+    terms: dict[Node, list[list[Node]]] = defaultdict(lambda: [[] for _ in side])
+    for row, value in enumerate(side):
+        for key, partial in known[value].items():
+            terms[key][row].append(partial)
+    for position, entry in enumerate(inverse.args):
+        row, column = divmod(position, len(side))
+        for key, partial in known[entry].items():
+            terms[key][row].append(graph.neg(graph.mul(partial, graph.element(solution, column))))
+    return {key: graph.call("applied", inverse, *map(graph.total, rows)) for key, rows in terms.items()}
+
+
 def _partial(graph: Graph, node: Node, rates: list[Node]) -> Node:
     """The derivative of a node, from those of its arguments."""
     a, b, da, db = node.args[0], node.args[-1], rates[0], rates[-1]
     if node.as_power:
         base, exponent = node.as_power
         return graph.mul(graph.mul(graph.number(float(exponent)), graph.power(base, float(exponent - 1))), da)
+    if node.op in _BESSEL:
+        below, above = (graph.call(node.op, graph.add(a, graph.number(step)), b) for step in (-1, 1))
+        shares = map(graph.number, _BESSEL[node.op])
+        return _chain(graph, node, graph.add(*map(graph.mul, shares, (below, above))), b, db)
     match node.op:
+        case "element":
+            return graph.element(da, int(str(node.value)))
         case "neg":
             return graph.neg(da)
         case "lookup":
@@ -146,8 +171,9 @@ def _slope(graph: Graph, node: Node) -> Node:
             return graph.call("sinh", x)
         case "tanh":
             return graph.call("sech_squared", x)
-        case "erf":
-            return graph.mul(graph.number(2 / math.sqrt(math.pi)), graph.call("exp", graph.neg(graph.mul(x, x))))
+        case "erf" | "erfc":
+            height = (2 if node.op == "erf" else -2) / math.sqrt(math.pi)
+            return graph.mul(graph.number(height), graph.call("exp", graph.neg(graph.mul(x, x))))
         case "atan":
             return graph.div(one, graph.add(one, graph.mul(x, x)))
         case "asinh":

@@ -1,6 +1,7 @@
 """Expressions as a graph in which equal subexpressions are one node: a single CSE over f and its Jacobian."""
 
 import enum
+import functools
 import math
 import operator
 from collections.abc import Sequence
@@ -29,6 +30,7 @@ _OWN_TRAITS = {
 }
 _FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
 _LARGEST_UNROLLED_POWER = 32
+_LONGEST_CHAIN = 48  # of additions; a longer sum is halved
 
 
 class Reading(NamedTuple):
@@ -43,7 +45,10 @@ class Reading(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Node:
-    """`op` is arithmetic, a function of lanes.pxd, "number", or "load" with the code that names it as `value`."""
+    """`op` is arithmetic, a function of lanes.pxd, "number", or "load" with the code that names it as `value`.
+
+    "inverse" and "applied" are arrays, which only an "element" reads: its `value` is the index.
+    """
 
     op: str
     args: tuple["Node", ...]
@@ -118,6 +123,12 @@ class Graph:
         total = self.call("add" if a_negative == b_negative else "sub", a, b)
         return self.neg(total) if a_negative else total
 
+    def total(self, terms: Sequence[Node]) -> Node:
+        if len(terms) <= _LONGEST_CHAIN:
+            return functools.reduce(self.add, terms, self.zero)
+        middle = len(terms) // 2
+        return self.add(self.total(terms[:middle]), self.total(terms[middle:]))
+
     def sub(self, a: Node, b: Node) -> Node:
         return self.add(a, self.neg(b))
 
@@ -152,6 +163,18 @@ class Graph:
     def polynomial(self, x: Node, coefficients: Sequence[Node]) -> Node:
         """From the constant term up. The coefficients do not depend on the state."""
         return self.call("polynomial", x, *coefficients) if len(coefficients) > 1 else coefficients[0]
+
+    def element(self, array: Node, index: int) -> Node:
+        return self._node("element", (array,), str(index))
+
+    def solved(self, matrix: Sequence[Sequence[Node]], side: Sequence[Node], index: int) -> Node:
+        """One unknown of a linear system."""
+        inverse = self.call("inverse", *(entry for row in matrix for entry in row))
+        if inverse.traits & (Trait.STATE | Trait.SITE):
+            return self.element(self.call("applied", inverse, *side), index)
+        # The inverse is then computed once for a run, or for an instant.
+        row = [self.element(inverse, index * len(side) + column) for column in range(len(side))]
+        return self.total([self.mul(entry, value) for entry, value in zip(row, side, strict=True)])
 
     def power(self, base: Node, exponent: float) -> Node:
         """Whole and half powers become products and a square root."""

@@ -7,17 +7,17 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from otdgen.declare.expressions import COMPARISONS, VARIABLES, is_constant, to_double
+from otdgen.declare.expressions import BESSEL, COMPARISONS, VARIABLES, is_constant, plain, to_double
 from otdgen.declare.lookups import Lookup
-from otdgen.declare.series import Near, Series
+from otdgen.declare.mass import Solved
+from otdgen.declare.series import Near, Series, sinc
 from otdgen.errors import DeclarationError
 from otdgen.generate.graph import Graph, Node, Reading, Trait
 
 _DIRECT = {
     **{getattr(sp, name): name for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf")},
     **{getattr(sp, name): name for name in ("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "ceiling")},
-    expm1: "expm1",
-    log1p: "log1p",
+    **{function: function.__name__ for function in (expm1, log1p, sp.erfc, *BESSEL)},
     sp.Abs: "absolute",
     sp.sign: "sign",
     sp.Mod: "mod",
@@ -46,6 +46,7 @@ class Lowering:
         self._done: dict[tuple[sp.Basic, bool], Node] = {}
         self._exact = False
         self._grows = functools.cache(self._can_overflow)
+        self._scaled = functools.cache(self._with_scale)
 
     def __call__(self, expr: sp.Basic) -> Node:
         outside = self._exact
@@ -65,6 +66,11 @@ class Lowering:
             return graph.number(to_double(expr))
         if expr in (sp.true, sp.false):
             return graph.call("equal", graph.one, graph.one if expr else graph.zero)
+        if (usual := sinc(expr.args[0]) if kind is sp.sinc else plain(expr)) is not expr:
+            return self(usual)
+        if kind is Solved:
+            *matrix, side = ([self(entry) for entry in row] for row in expr.args[1].rows)
+            return graph.solved(matrix, side, int(expr.args[0]))
         if kind is sp.Piecewise:
             value = graph.number(math.nan)
             for branch, condition in reversed(expr.args):
@@ -106,7 +112,7 @@ class Lowering:
     def _function(self, expr: sp.Basic, args: list[Node]) -> Node:
         graph, kind = self.graph, type(expr)
         if kind is sp.Add:
-            return functools.reduce(graph.add, sorted(args, key=lambda node: node.varies))
+            return graph.total(sorted(args, key=lambda node: node.varies))
         if kind in (sp.sign, sp.Abs, sp.Heaviside) and self.one_sided and args[0].traits & Trait.STATE:
             comparison = "less" if expr.args[0].could_extract_minus_sign() else "less_equal"
             above = args[0] if kind is sp.Abs else graph.one
@@ -195,7 +201,7 @@ class Lowering:
             for factor in growing
         )
 
-    def _scaled(self, expr: sp.Basic) -> Scaled:
+    def _with_scale(self, expr: sp.Basic) -> Scaled:
         graph = self.graph
         if not self._grows(expr):
             return self(expr), None

@@ -1,5 +1,6 @@
 """From the graph to lines of Cython. No text of the user's passes through here except by `comment`."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -81,8 +82,13 @@ class Printer:
                 code.lines.append(f"sincos({names[node.args[0]][0]}, &{sine}, &{cosine})")
                 continue
             operands = [names[argument] for argument in node.args]
+            if node.op in ("inverse", "applied"):
+                names[node] = (_array(node, [text for text, _ in operands], code), _ATOM)
+                continue
             printed = names[node] = _negated(node.args[0], names) if node.op == "neg" else _expression(node, operands)
-            if node.args and ((uses[node] > 1 and node.op != "neg") or len(printed[0]) > _LONGEST_INLINE):
+            if node.args and (
+                (uses[node] > 1 and node.op not in ("neg", "element")) or len(printed[0]) > _LONGEST_INLINE
+            ):
                 name = f"{'m' if node.op in _MASKS else 'x'}{len(code.lines)}"
                 (code.masks if node.op in _MASKS else code.vectors).append(name)
                 code.lines.append(f"{name} = {printed[0]}")
@@ -99,6 +105,19 @@ class Printer:
         names.update({node: (result, _ATOM) for node, result in zip(nodes, results, strict=True)})
         code.vectors += results
         code.lines.append(f"{function}({', '.join(arguments)})")
+
+
+def _array(node: Node, operands: list[str], code: Code) -> str:
+    """Fills a local array, lets a function of mass.h work on it in place, and returns its name."""
+    entries = operands if node.op == "inverse" else operands[1:]
+    name = f"a{len(code.lines)}_{len(entries)}"
+    code.vectors.append(f"{name}[{len(entries)}]")
+    code.lines += [f"{name}[{index}] = {entry}" for index, entry in enumerate(entries)]
+    if node.op == "inverse":
+        code.lines.append(f"invert({name}, {math.isqrt(len(entries))})")
+    else:
+        code.lines.append(f"apply_inverse({name}, {operands[0]}, {len(entries)})")
+    return name
 
 
 def _negated(node: Node, names: dict[Node, tuple[str, int]]) -> tuple[str, int]:
@@ -120,6 +139,8 @@ def _expression(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
 
     if node.op == "load":
         return str(node.value), _ATOM
+    if node.op == "element":
+        return f"{args[0][0]}[{node.value}]", _ATOM
     if isinstance(node.value, float):
         # repr keeps every bit, and always reads as a double in C.
         return f"splat({_NOT_FINITE.get(repr(node.value), repr(node.value))})", _ATOM

@@ -79,6 +79,10 @@ cdef extern from "vector_math.h" nogil:
     vec sign "otd_sign"(vec)
     vec zero_or_product "otd_zero_or_product"(vec, vec)
 
+cdef extern from "mass.h" nogil:
+    void invert "otd_invert"(vec*, int)
+    void apply_inverse "otd_apply_inverse"(vec*, const vec*, int)
+
 cdef extern from "kernel.h" nogil:
     ctypedef struct Loop:
         int64_t chunks

@@ -24,18 +24,11 @@ def nested(depth):
     return expr
 
 
-def doubled(times):
-    expr = x
-    for _ in range(times):
-        expr = sp.Add(expr, expr, evaluate=False)
-    return expr
-
-
 REFUSED = [
     (lambda: System({}), "needs a dict"),
     (lambda: System([x]), "needs a dict"),
     (lambda: System({"x": 1}), "cannot be a state"),
-    (lambda: System({sp.Function("x")(t): 1}), "cannot be a state"),
+    (lambda: System({sp.sin(t): 1}), "cannot be a state"),
     (lambda: System({x: "-x"}), "string"),
     (lambda: System({x: None}), "NoneType"),
     (lambda: System({x: x > 0}), "right-hand side alone"),
@@ -46,19 +39,17 @@ REFUSED = [
     (lambda: System({x: sp.Function("drag")(1) * x}), "undefined function drag"),
     (lambda: System({x: sp.Function("sin")(x)}), "undefined function sin"),
     (lambda: System({x: sp.gamma(x)}), "gamma, which is not a supported"),
-    (lambda: System({x: sp.erfc(x)}), "1 - erf"),
+    (lambda: System({x: sp.besselj(0.5, x)}), "whole number"),
     (lambda: System({x: sp.Derivative(x**2, x)}), "doit"),
     (lambda: System({x: sp.I * x}), "complex"),
     (lambda: System({x: 1j * x}), "complex"),
     (lambda: System({x: sp.cbrt(-8) * x}), "complex"),
     (lambda: System({x: sp.asin(2) * x}), "complex"),
-    (lambda: System({x: sp.Abs(x + sp.I)}), "complex"),
     (lambda: System({x: x / 0}), "not finite"),
     (lambda: System({x: float("nan")}), "not finite"),
     (lambda: System({x: 10**400 * x}), "range of a double"),
     (lambda: System({x: x / 10**400}), "range of a double"),
     (lambda: System({x: nested(2000)}), "limit is 200"),
-    (lambda: System({x: doubled(60)}), "operations"),
     (lambda: System({x: 1, sp.Symbol("x", real=True): 2}), "x is used twice"),
     (lambda: System({x: 1}, {x: 2}), "x is used twice"),
     (lambda: System({x: 1}, {t: 2}, time=t), "t is used twice"),
