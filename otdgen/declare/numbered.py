@@ -33,7 +33,7 @@ def name_numbered(request: Request) -> Request:
         if isinstance(node, sp.Sum) and not fields:
             return _written_out(node, plain)
         if _is_numbered(node) and name_of(node) in numbered:
-            return sp.Symbol(f"{name_of(node)}[{', '.join(map(str, node.indices))}]", real=True)
+            return sp.Symbol(f"{name_of(node)}[{', '.join(map(str, node.indices))}]")
         return None
 
     def rewritten(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """What goes into this stage, and what comes out of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, Protocol
 
 import sympy as sp
@@ -17,6 +17,23 @@ class Request:
     domain: Any = None
     start: Any = None
     boundary: Any = None
+    mass: Any = None
+    complex_states: Any = None
+
+
+def changed_throughout(value: Any, change: Callable[[Any], Any]) -> Any:
+    """With every sympy object changed, also inside dicts, lists, matrices and records such as a Request."""
+    if isinstance(value, sp.MatrixBase):
+        return sp.Matrix(*value.shape, [change(entry) for entry in value])
+    if isinstance(value, sp.Basic):
+        return change(value)
+    if isinstance(value, Mapping):
+        return dict(changed_throughout(item, change) for item in value.items())
+    if type(value) in (list, tuple, set):
+        return type(value)(changed_throughout(item, change) for item in value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **changed_throughout(vars(value), change))
+    return value
 
 
 class Form(Protocol):

@@ -3,18 +3,25 @@
 from collections.abc import Callable, Mapping
 
 from otdgen.declare import values
+from otdgen.declare.complex_states import split_complex
 from otdgen.declare.expressions import as_expression, deep_recursion
 from otdgen.declare.lattice import read_lattice
+from otdgen.declare.mass import apply_mass
 from otdgen.declare.names import Names, Role
 from otdgen.declare.numbered import name_numbered
+from otdgen.declare.orders import reduce_order
 from otdgen.declare.rates import checked_rate
 from otdgen.declare.records import Declaration, Request
 from otdgen.declare.sums import Sums
+from otdgen.declare.traversal import shared
 from otdgen.errors import DeclarationError
 
 # In order. Each returns what it was given if that is none of its business.
 REWRITINGS: list[Callable[[Request], Request]] = [
+    reduce_order,
     name_numbered,
+    apply_mass,
+    split_complex,
 ]
 FORMS: list[Callable[[Declaration, Request, Names, Sums], Declaration]] = [
     read_lattice,
@@ -34,7 +41,10 @@ def declare(request: Request) -> Declaration:
 
 def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
     if not isinstance(request.equations, Mapping) or not request.equations:
-        raise DeclarationError("A System needs a dict from each state to its derivative, such as {x: v, v: -x}.")
+        raise DeclarationError(
+            "A System needs a dict from each state to its derivative, such as {x: v, v: -x}, "
+            "or a list of Eq in functions of time."
+        )
     keys = list(request.equations)
     states = tuple(map(names.declare_state, keys))
     time = None if request.time is None else names.declare(request.time, Role.TIME)
@@ -46,6 +56,7 @@ def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
         where = f"The equation for {state}"
         equations[state] = as_expression(value, where)
         rates.append(sums.checked(sums.take_out(equations[state], where), where, state))
+    rates = shared(rates)
     domain = values.read_domain(request.domain, keys, defaults)
     start, start_formulas = values.read_start(request.start, keys, defaults, names)
     return Declaration("system", states, equations, tuple(rates), defaults, time, domain, start, start_formulas), sums

@@ -1,6 +1,6 @@
 """System: the public face of a checked declaration of z' = f(z, t)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import sympy as sp
 
 from otdgen.declare.expressions import deep_recursion
+from otdgen.declare.mechanics import equations_of_motion
+from otdgen.declare.printing import as_latex
 from otdgen.declare.records import Declaration, Request
 from otdgen.declare.steps import declare
 from otdgen.errors import DeclarationError
@@ -18,26 +20,30 @@ _EQUATIONS_SHOWN = 12
 class System:
     """An ODE, as a mapping from each state to its time derivative, in state order.
 
-    The states are sympy symbols or, for a lattice, indexed fields such as z[i]. Symbols are matched by name and
-    taken as real.
+    The states are sympy symbols, functions of time or, for a lattice, indexed fields such as z[i]. Symbols are matched
+    by name and taken as real. The equations may also be a list of Eq of any order, in functions of time.
 
     parameters: defaults, which a run may change with no rebuild.
     time: the symbol for time, if the equations use it.
     domain: (low, high) for some states. The first two span the default section.
     start: the default point, and the states that a grid leaves out. A formula follows the parameters of a run.
     boundary: for a lattice, "periodic", "zero" or "zero-flux", or a mapping from each index to one of them.
+    mass: a matrix M, if the equations are the right-hand sides of M z' = f.
+    complex_states: those that are complex. Each A becomes the real states "A.re" and "A.im".
     name: what results and the compiled module are called. A system file is named by its stem.
     """
 
     def __init__(
         self,
-        equations: Mapping[Any, Any],
+        equations: Mapping[Any, Any] | Sequence[Any],
         parameters: Mapping[Any, Any] | None = None,
         *,
         time: sp.Symbol | None = None,
         domain: Mapping[Any, Any] | None = None,
         start: Mapping[Any, Any] | None = None,
         boundary: str | Mapping[Any, str] | None = None,
+        mass: Any = None,
+        complex_states: Sequence[Any] | None = None,
         name: str | None = None,
     ) -> None:
         if name is not None and not isinstance(name, str):
@@ -50,8 +56,16 @@ class System:
             domain=domain,
             start=start,
             boundary=boundary,
+            mass=mass,
+            complex_states=complex_states,
         )
         self._declared = declare(request)
+
+    @classmethod
+    def from_mechanics(cls, method: Any, parameters: Mapping[Any, Any] | None = None, **options: Any) -> "System":
+        """From a KanesMethod or LagrangesMethod of sympy's. The states are the coordinates, then the speeds."""
+        equations, mass = equations_of_motion(method)
+        return cls(equations, parameters, mass=mass, **options)
 
     # Read-only, because a change would escape the checks and the compiled module would not follow it.
     states = property(lambda self: self._declared.states, doc="The names of the states or of a lattice's fields.")
@@ -68,7 +82,7 @@ class System:
     def _repr_latex_(self) -> str:
         with deep_recursion():
             lines = [
-                rf"\dot{{{sp.latex(state)}}} &= {sp.latex(expr)}"
+                rf"\dot{{{sp.latex(state)}}} &= {as_latex(expr)}"
                 for state, expr in list(self.equations.items())[:_EQUATIONS_SHOWN]
             ]
         if len(self.equations) > _EQUATIONS_SHOWN:

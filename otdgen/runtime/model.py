@@ -11,6 +11,7 @@ import numpy as np
 
 from otdgen.runtime.arrays import are_equal, read_array
 from otdgen.runtime.checks import real_array, refusal
+from otdgen.runtime.complex_values import in_parts
 from otdgen.runtime.lattice import Lattice
 from otdgen.runtime.layout import Fields, Form, Layout
 from otdgen.runtime.network import Network
@@ -90,8 +91,8 @@ class Model:
         if parameters is not None and not isinstance(parameters, Mapping):
             raise refusal(f"parameters must be a dict from names to values, not a {type(parameters).__name__}.")
         values = dict(self.defaults)
-        for key, given in (parameters or {}).items():
-            name = getattr(key, "name", key)
+        named = [(getattr(key, "name", key), given) for key, given in (parameters or {}).items()]
+        for name, given in in_parts(named, values.__contains__):
             if name not in values:
                 by_lower = {other.lower(): other for other in values}
                 near = difflib.get_close_matches(str(name).lower(), by_lower, 1, 0.5)
