@@ -28,6 +28,7 @@ def describe(system: System) -> str:
         "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
         "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],
         **(declared.form.sections() if declared.form else {}),
+        "Metric": [f"g[{g.row}, {g.column}] = {g.value.text}" for g in declared.metric[:_MOST_SHOWN]],
         "Domain": [f"{name} from {low:g} to {high:g}" for name, (low, high) in system.domain.items()],
         "Start": [f"{name} = {_value(value)}" for name, value in start.items()],
         "Jacobian, the entries that are not zero": [

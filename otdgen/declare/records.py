@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from otdgen.formula import Formula
+
 
 @dataclass(frozen=True)
 class Request:
@@ -17,6 +19,7 @@ class Request:
     domain: Any = None
     start: Any = None
     boundary: Any = None
+    metric: Any = None
     mass: Any = None
     complex_states: Any = None
 
@@ -44,6 +47,16 @@ class Form(Protocol):
 
 
 @dataclass(frozen=True)
+class MetricEntry:
+    """Of two states or, for a field, the weight of each of its sites. An entry left out is that of the identity."""
+
+    row: str
+    column: str
+    value: Formula
+    slopes: dict[str, Formula]  # its derivative by each state that it uses
+
+
+@dataclass(frozen=True)
 class Declaration:
     """A checked system: all that `generate` reads."""
 
@@ -57,6 +70,7 @@ class Declaration:
     start: Mapping[str, Any]  # numbers at the default parameters or, for a field, a formula
     start_formulas: Mapping[str, sp.Expr] = field(default_factory=dict)  # of the numbers that follow a parameter
     form: Form | None = None  # None if the equations say everything
+    metric: tuple[MetricEntry, ...] = ()
 
     @property
     def keys(self) -> tuple[sp.Basic, ...]:

@@ -7,6 +7,7 @@ from otdgen.declare.complex_states import split_complex
 from otdgen.declare.expressions import as_expression, deep_recursion
 from otdgen.declare.lattice import read_lattice
 from otdgen.declare.mass import apply_mass
+from otdgen.declare.metric import read_metric
 from otdgen.declare.names import Names, Role
 from otdgen.declare.numbered import name_numbered
 from otdgen.declare.orders import reduce_order
@@ -36,7 +37,7 @@ def declare(request: Request) -> Declaration:
         declaration, sums = _checked(request, names)
         for read in FORMS:
             declaration = read(declaration, request, names, sums)
-    return declaration
+        return read_metric(declaration, request, names)
 
 
 def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:

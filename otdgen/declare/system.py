@@ -30,6 +30,7 @@ class System:
     boundary: for a lattice, "periodic", "zero" or "zero-flux", or a mapping from each index to one of them.
     mass: a matrix M, if the equations are the right-hand sides of M z' = f.
     complex_states: those that are complex. Each A becomes the real states "A.re" and "A.im".
+    metric: the g of the norm |δ|² = δᵀ g(z) δ, as a matrix, or as a dict from some states or fields to weights.
     name: what results and the compiled module are called. A system file is named by its stem.
     """
 
@@ -44,6 +45,7 @@ class System:
         boundary: str | Mapping[Any, str] | None = None,
         mass: Any = None,
         complex_states: Sequence[Any] | None = None,
+        metric: Any = None,
         name: str | None = None,
     ) -> None:
         if name is not None and not isinstance(name, str):
@@ -56,6 +58,7 @@ class System:
             domain=domain,
             start=start,
             boundary=boundary,
+            metric=metric,
             mass=mass,
             complex_states=complex_states,
         )

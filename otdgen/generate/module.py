@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,7 @@ def _description(declaration: Declaration) -> dict[str, Any]:
         "domain": dict(declaration.domain),
         "start": {name: None if isinstance(x, sp.Expr) else np.asarray(x).tolist() for name, x in start.items()},
         "lattice": None,
+        **({"metric": [asdict(entry) for entry in declaration.metric]} if declaration.metric else {}),
     }
 
 
