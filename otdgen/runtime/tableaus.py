@@ -120,6 +120,24 @@ VERNER76 = Tableau(
 )
 # fmt: on
 
+# Dormand and Prince's pair of order 5, for equations with few derivatives, such as splines.
+DOPRI54 = Tableau(
+    order=5,
+    a=(
+        (),
+        (1 / 5,),
+        (3 / 40, 9 / 40),
+        (44 / 45, -56 / 15, 32 / 9),
+        (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+        (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+        (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+    ),
+    b=(35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0),
+    c=(0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1),
+    error=(71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
+    safety=0.85,
+)
+
 # For y' = -a y, the error is the length of y at a h = 2, near the edge of stability.
 RK4 = Tableau(
     order=4,

@@ -11,7 +11,7 @@ from scipy.integrate._ivp import dop853_coefficients
 from otdgen.runtime import tableaus
 
 # With the order of the solution that the error estimate compares against.
-EMBEDDED = {"DOP853": 5, "VERNER87": 7, "VERNER76": 6}
+EMBEDDED = {"DOP853": 5, "VERNER87": 7, "VERNER76": 6, "DOPRI54": 4}
 
 
 @functools.cache

@@ -12,5 +12,6 @@ STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
     "dop853": partial(explicit, tableaus.DOP853),
     "verner87": partial(explicit, tableaus.VERNER87),
     "verner76": partial(explicit, tableaus.VERNER76),
+    "dopri54": partial(explicit, tableaus.DOPRI54),
     "rk4": partial(explicit, tableaus.RK4),
 }
