@@ -109,12 +109,14 @@ cdef Status arrive(Course* course, int lane) noexcept nogil:
     return OK
 
 
-cdef void attend(Course* course, int lane, bint arrived, bint stuck, double error) noexcept nogil:
-    """For a lane that has reached a horizon, cannot step, or is due a check of its pace."""
+cdef void attend(Course* course, int lane, bint arrived, bint stuck, double error, Status ending) noexcept nogil:
+    """For a lane that its equations end, or that has reached a horizon, cannot step, or is due a check of its pace."""
     cdef Lanes* lanes = &course.lanes
     cdef double steps = get(&lanes.steps, lane)
     cdef Status failure = OK
-    if arrived:
+    if ending != OK:
+        failure = ending
+    elif arrived:
         failure = arrive(course, lane)
     elif stuck:
         failure = why_no_step(&course.motion, start_of(course, lane), lane, get(&lanes.elapsed, lane), error,
@@ -201,21 +203,37 @@ cdef inline void check_step(Course* course, const Step* step, mask accepted, vec
             course.reports.status[course.lanes.point[lane]] = INACCURATE
 
 
+cdef vec ending_at(Course* course, vec t) noexcept nogil:
+    """The Status that the equations give the present states, as where a table has no data."""
+    evaluate(course.problem, t, course.motion.y, course.room, 0)
+    return ending_in(course.problem, course.problem.L)
+
+
+cdef inline vec ending_before(Course* course, const Step* step) noexcept nogil:
+    """At the start of the step just attempted. Its later stages do not count: they lie off the trajectory."""
+    cdef const vec* first_L = course.motion.stepper.first_L
+    return ending_at(course, step.start) if first_L == NULL else ending_in(course.problem, first_L)
+
+
 cdef void run_course(Course* course) noexcept nogil:
     cdef Watch* watch = course.problem.watch
     cdef Lanes* lanes = &course.lanes
     cdef Step step
-    cdef vec end, error
+    cdef vec end, error, ending = splat(0)
+    cdef bint has_endings
     cdef mask busy, lands, accepted, arrived, stuck
     cdef double per_horizon = 1 / course.last_horizon
     cdef int lane, needy
     for lane in range(course.problem.width):
         refill(course, lane)
+    has_endings = course.problem.shape.landmarks and lane_bits(less_equal(splat(0), ending_at(course, splat(0))))
     while lane_bits(less(splat(0), lanes.busy)) and not must_stop(watch):
         busy = less(splat(0), lanes.busy)
         lands = plan_step(course, busy, &step, &end)
         error = attempt(&course.motion, &step)
-        accepted = busy & less_equal(error, splat(1))
+        if has_endings:
+            ending = ending_before(course, &step)
+        accepted = busy & less_equal(error, splat(1)) & equal(ending, splat(0))
         check_step(course, &step, accepted, error)
         commit(&course.motion, accepted | ~busy)
         after_step(&course.motion, accepted)
@@ -224,14 +242,17 @@ cdef void run_course(Course* course) noexcept nogil:
         lanes.elapsed = select(accepted, end, lanes.elapsed)
         lanes.steps += 1.0
         arrived = accepted & less_equal(lanes.goal, lanes.elapsed)
+        if has_endings and lane_bits(arrived):
+            ending = select(arrived, ending_at(course, step.start + step.span), ending)
         stuck = resize_step(course, absolute(step.h), error, accepted, lands)
         watch.done = course.finished + get(&lanes.elapsed, 0) * per_horizon
 
-        needy = lane_bits(busy & (arrived | stuck | less_equal(lanes.check_at, lanes.steps)))
+        needy = lane_bits(busy & (arrived | stuck | less(splat(0), ending) | less_equal(lanes.check_at, lanes.steps)))
         if needy:
             for lane in range(course.problem.width):
                 if needy >> lane & 1:
-                    attend(course, lane, is_true(arrived, lane), is_true(stuck, lane), get(&error, lane))
+                    attend(course, lane, is_true(arrived, lane), is_true(stuck, lane), get(&error, lane),
+                           <Status> <int> get(&ending, lane))
     write_waiting(&course.reports)
 
 

@@ -17,6 +17,9 @@ cdef extern from *:
     const double FREE_MOVE, LEAVING
     bint is_set "otd_is_set"(const int64_t*) nogil
 
+cdef extern from "kernel.h":
+    enum: CELL, ENDING
+
 cdef enum:
     # Loops that are unrolled may run this many vectors past the end of a y.
     OVERRUN = 5
@@ -58,6 +61,7 @@ ctypedef struct Step:
 ctypedef struct Stepper:
     void* self
     bint adaptive
+    const vec* first_L  # if the method keeps it: what `flow` left at the start of the last attempt
     # A first step from y at the time t. NaN where the equations are not finite there.
     vec (*first_step)(void* self, vec t, const vec* y, vec horizon) noexcept nogil
     # Step the state and its first `columns`. Returns the squared error in units of the tolerance: 1 at most passes.
@@ -148,6 +152,16 @@ cdef inline mask misses_level(const vec* value, Py_ssize_t stride, int stages, b
     return (less(low, 0.5 * start - FREE_MOVE) | less(LEAVING * (start + FREE_MOVE), high)) & finite(start)
 
 
+cdef inline vec travel(const vec* value, Py_ssize_t stride, int stages) noexcept nogil:
+    """How far apart a landmark's values at the stages lie."""
+    cdef vec low = value[0], high = value[0]
+    cdef int stage
+    for stage in range(1, stages):
+        low = at_most(low, value[stage * stride])
+        high = at_least(high, value[stage * stride])
+    return high - low
+
+
 cdef inline vec oversteps(const Problem* problem, const vec* L, Py_ssize_t stride, int stages, vec h) noexcept nogil:
     """A large error where a step may have passed over something local, and else zero.
 
@@ -155,10 +169,15 @@ cdef inline vec oversteps(const Problem* problem, const vec* L, Py_ssize_t strid
     """
     cdef const vec* value = L + problem.shape.entries
     cdef mask missed = ~every_lane(), crossed = missed, crossed_before = missed
+    cdef vec cells = splat(0)
     cdef int kind
     for _ in range(problem.shape.landmarks):
         value -= 2
         kind = <int> get(value + 1, 0)
+        if kind == CELL:
+            cells = at_least(cells, travel(value, stride, stages))
+        if kind == CELL or kind == ENDING:
+            continue
         if kind == LEVEL or kind == PHASE:
             missed |= misses_level(value, stride, stages, kind == PHASE)
             continue
@@ -168,4 +187,23 @@ cdef inline vec oversteps(const Problem* problem, const vec* L, Py_ssize_t strid
         elif kind == FURTHER_SWITCH:
             missed |= crossed & crossed_before
             crossed_before |= crossed
-    return total(keep(missed & less(splat(problem.shortest), absolute(h)), splat(1e8)), problem.along)
+    # Two cells may be crossed: no two stages are over half a step apart, so one falls in each. This limit holds back
+    # step after step. With its 16th power as the error, the step settles just below it.
+    cells = at_most(0.5 * cells, splat(4))
+    for _ in range(4):
+        cells *= cells
+    return total(keep(less(splat(problem.shortest), absolute(h)), select(missed, splat(1e8), cells)), problem.along)
+
+
+cdef inline vec ending_in(const Problem* problem, const vec* L) noexcept nogil:
+    """The Status that the landmarks give each trajectory: 0 where it may go on, and -1 if none is an ENDING."""
+    cdef const vec* value = L + problem.shape.entries
+    cdef vec ending = splat(-1)
+    cdef int lane
+    for _ in range(problem.shape.landmarks):
+        value -= 2
+        if get(value + 1, 0) == ENDING:
+            ending = at_least(ending, value[0])
+    for lane in range(LANES if problem.along else 0):
+        ending = at_least(ending, splat(get(&ending, lane)))
+    return ending

@@ -17,6 +17,10 @@ class Status(enum.IntEnum):
     NOT_CONVERGED = 8
     INACCURATE = 9
     PENDING = 10
+    STOPPED = 11
+    SLIDING = 12
+    LEFT_DATA = 13
+    ON_LAND = 14
 
 
 # These keep their numbers, as estimates. Every other status comes with NaN.
@@ -34,4 +38,6 @@ ADVICE = {
     Status.INACCURATE: "the values are estimates: f jumped, tighter tolerances did not settle the gradient, "
     "or rounding or differencing spoiled an exponent",
     Status.PENDING: "not computed yet; repeat the run to finish the store",
+    Status.LEFT_DATA: "the trajectory starts outside the data, or leaves them; shorten T, or give a wider region",
+    Status.ON_LAND: "the trajectory starts or strands where the data are missing",
 }

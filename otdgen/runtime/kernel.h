@@ -32,11 +32,13 @@ typedef void (*Product)(const Shape *, const vec *p, const vec *L, const vec *V,
 
 /* What may happen to a landmark in one step: generate/landmarks.py says what they are for. */
 enum {
-    LEVEL,         /* it may come half way to zero, and a little further */
-    PHASE,         /* it may move by a little */
-    ROOT,          /* it may come half way to zero, or cross it */
-    SWITCH,        /* the same, and it is the first switch of its site */
-    FURTHER_SWITCH /* the same, but no two switches of a site may be crossed at once */
+    LEVEL,          /* it may come half way to zero, and a little further */
+    PHASE,          /* it may move by a little */
+    ROOT,           /* it may come half way to zero, or cross it */
+    SWITCH,         /* the same, and it is the first switch of its site */
+    FURTHER_SWITCH, /* the same, but no two switches of a site may be crossed at once */
+    CELL,           /* it counts the cells of a table, and may move by two */
+    ENDING          /* it is a Status, and ends the trajectory unless it is 0 */
 };
 
 OTD_INLINE vec *otd_mark(vec *marks, int kind, vec value) {

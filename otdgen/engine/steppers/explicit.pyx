@@ -60,6 +60,7 @@ cdef class Method(Arena):
         self.take_memory(adjoint)
         self.stepper.self = &self.explicit
         self.stepper.adaptive = not TABLEAU.fixed
+        self.stepper.first_L = self.explicit.L
         self.stepper.first_step = first_step
         self.stepper.attempt = attempt
         self.stepper.step_factor = step_factor
