@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.api import arguments, running
+from otdgen.api import arguments, running, tables
 from otdgen.api.integration import DEFAULTS, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job
 from otdgen.engine.status import Status
 from otdgen.errors import InputError, suggest
 from otdgen.execution.job import Job
 from otdgen.methods.ftle import FtleTask
+from otdgen.methods.neighbours import GridTask
 from otdgen.output.comparison import Comparison, side_by_side
 from otdgen.output.results import FtleResult
 from otdgen.toolchain.systems import SystemLike, build
@@ -53,7 +54,8 @@ def ftle(
     points: an array (…, n), or a mapping from state and parameter names to a number or a 1-D array: their grid.
         A sympy formula in place of a number gives that state from the others.
     T: negative runs backward. A sequence gives the history, on an axis before the last.
-    t0: the starting time. A sequence gives a first axis of them.
+    t0: the starting time. A sequence gives a first axis of them. With data that have dates, t0 may be a date, and T
+        a timedelta or text such as "36h".
     rank: None for all n exponents, r for the paper's reduced ones, which are lower bounds.
     refine: sweep until the `rank` exponents are the true leading ones, at most `max_sweeps` times.
     modes: U(t0), as (n, r) or one such per point.
@@ -61,22 +63,22 @@ def ftle(
     start: the states that a grid leaves out, in place of the system's own start.
     method: "dop853", with `rtol`, `atol` and `max_step`, or "rk4", with `dt`.
     gradient: "variational"; "otd" for the paper's U and Φ equations; "differences" for its auxiliary points,
-        `separation` away: by default 1e-8 of the size of the state.
+        `separation` away: by default 1e-8 of the size of the state; "grid" for differences between neighbours.
     vectors: also give the right and left Cauchy–Green vectors.
     client: a dask.distributed.Client to compute on, in place of `threads` local threads.
     store: a .zarr path. Blocks are written as they finish, and the same call goes on where a killed one stopped.
 
     A point that fails gets NaN and a Status, and the run ends with one RuntimeWarning.
     """
-    integrator = checked_integrator(ftle, integration)
+    integrator = checked_integrator(ftle, tables.with_dates(system, integration))
     resources = arguments.resources(threads, progress, client)
     path = running.store_path(store)
-    task = checked_task(T, refine, vectors, gradient, separation, max_sweeps)
+    task = checked_task(tables.duration(system, T), refine, vectors, gradient, separation, max_sweeps)
     is_full = rank is None and modes is None
     if task.refine and (is_full or task.gradient != "variational"):
         raise InputError("refine=True finds the leading `rank` exponents. Give rank, and leave gradient as it is.")
-    if task.gradient != "variational" and is_full != (task.gradient == "differences"):
-        raise InputError("gradient='otd' needs a rank, and gradient='differences' is for the full FTLE, with none.")
+    if task.gradient != "variational" and is_full == (task.gradient == "otd"):
+        raise InputError("gradient='otd' needs a rank. 'differences' and 'grid' are for the full FTLE, with none.")
     job = make_job(
         system,
         points,
@@ -102,12 +104,13 @@ def checked_task(
     max_sweeps: Any = FtleTask.max_sweeps,
 ) -> FtleTask:
     """Its rank is set once n is known."""
-    return FtleTask(
+    gradient = arguments.choice(gradient, "gradient", ("variational", "otd", "differences", "grid"))
+    return (GridTask if gradient == "grid" else FtleTask)(
         rank=None,
         T=arguments.horizons(T),
         refine=arguments.flag(refine, "refine"),
         vectors=arguments.flag(vectors, "vectors"),
-        gradient=arguments.choice(gradient, "gradient", ("variational", "otd", "differences")),
+        gradient=gradient,
         separation=None if separation is None else arguments.positive(separation, "separation"),
         max_sweeps=arguments.whole(max_sweeps, "max_sweeps"),
     )
@@ -127,7 +130,8 @@ def compare(
 
     refine: add a refined run of the largest rank.
     threshold: a false trough is where the leading exponent is short by more than this; by default 0.4 / |T|.
-    options: those of `ftle`. gradient="otd" applies to the reduced runs, and "differences" to the full one.
+    options: those of `ftle`. gradient="otd" applies to the reduced runs, and "differences" or "grid" to the full
+        one.
     """
     allowed = [name for name in inspect.signature(ftle).parameters if name not in _NOT_COMPARED]
     for name in options.keys() - allowed:
@@ -143,12 +147,13 @@ def compare(
         return {name: options[name] for name in names if name in options}
 
     module = build(system)
-    integrator = checked_integrator(compare, among(*DEFAULTS))
+    integrator = checked_integrator(compare, tables.with_dates(module, among(*DEFAULTS)))
     resources = arguments.resources(**among("threads", "progress", "client"))
+    T = tables.duration(module, T)
     task = checked_task(T, **among("vectors", "gradient", "separation", "max_sweeps"))
     threshold = _TROUGH_LOG / abs(task.span) if threshold is None else arguments.positive(threshold, "threshold")
     gradient = task.gradient
-    variational = replace(task, gradient="variational")
+    variational = checked_task(T, **among("vectors", "separation", "max_sweeps"))
 
     def job_of(task: FtleTask, rank: int | None) -> Job:
         return make_job(

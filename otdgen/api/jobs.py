@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.api import arguments
+from otdgen.api import arguments, tables
+from otdgen.api.grids import on_grid
 from otdgen.errors import InputError, warn
 from otdgen.execution import blas, memory, schedule
 from otdgen.execution.job import Job
 from otdgen.execution.options import Integrator
 from otdgen.execution.points import Points, count_points, fixed_parameters, read_components, read_points, without_tables
+from otdgen.methods.neighbours import GridTask
 from otdgen.methods.task import Task
 from otdgen.runtime.interface import model_of
 from otdgen.toolchain.systems import SystemLike, build
@@ -35,7 +37,7 @@ def make_job(
     components: Any = None,
 ) -> Job:
     """The job's task is `task` with the checked rank and components. `in_memory` says that there is no store."""
-    module = build(system)
+    module = tables.for_times(build(system), integrator.t0, task.span)
     model = model_of(module)
     values = fixed_parameters(model, points, parameters)
     outline = without_tables(model, values)
@@ -58,6 +60,8 @@ def make_job(
         chosen = chosen.at_times(np.array(integrator.t0))
         if modes is not None and len(modes) > 1:
             modes = np.tile(modes, (len(integrator.t0), 1, 1))
+    if isinstance(task, GridTask):
+        task = on_grid(task, model, values, chosen, n)
     unsolved = model.description["unsolved_switches"]
     if unsolved and integrator.max_step is None and integrator.dt is None:
         warn(

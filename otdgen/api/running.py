@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from otdgen.api import tables
 from otdgen.engine.status import ADVICE, Status
 from otdgen.errors import warn
 from otdgen.execution import memory, schedule
@@ -80,6 +81,7 @@ def _when_used(job: Job) -> dict[str, Any]:
         "metric": [f"g[{entry['row']}, {entry['column']}] = {entry['value']['text']}" for entry in metric],
         "components": components and list(components.names),
         "formulas": section and {name: formula.text for name, formula in section.formulas.items()},
+        **tables.recorded(job.model),
     }
     return {key: value for key, value in settings.items() if value}
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.api import arguments, running
+from otdgen.api import arguments, running, tables
 from otdgen.api.integration import LONG_RUN, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job, require_one_point
 from otdgen.engine.status import Status
@@ -39,11 +39,11 @@ def spectrum(
 
     `rank` asks for the leading r alone. A grid over parameters gives a Lyapunov diagram. The rest is as in `ftle`.
     """
-    integrator = checked_integrator(spectrum, LONG_RUN | integration)
+    integrator = checked_integrator(spectrum, LONG_RUN | tables.with_dates(system, integration))
     resources = arguments.resources(threads, progress, client)
     path = running.store_path(store)
-    T = float(arguments.horizons(arguments.number(T, "T")))
-    transient = arguments.number(transient, "transient")
+    T = float(arguments.horizons(arguments.number(tables.duration(system, T), "T")))
+    transient = arguments.number(tables.duration(system, transient, "transient"), "transient")
     if transient < 0:
         raise InputError(
             f"transient is a length of time, so it cannot be {transient}. The sign of T gives the direction."
@@ -80,7 +80,7 @@ def otd(
 
     The trajectory is at `point` at the time t0, which is times[0] unless it is given. The rest is as in `ftle`.
     """
-    instants, t0 = arguments.instants(times, t0)
+    instants, t0 = arguments.instants(tables.in_numbers(system, times, "times"), tables.in_numbers(system, t0, "t0"))
     integrator = checked_integrator(otd, integration | {"t0": t0})
     task = OtdTask(arguments.whole(rank, "rank"), instants, instants - t0)
     resources = arguments.resources(progress=progress)
@@ -106,7 +106,7 @@ def covariant(
     The trajectory is at `point` at the time t0, which is times[0] unless it is given. The vectors need a past to
     settle in, so give a t0 well before the times. The future that they need is found here.
     """
-    instants, t0 = arguments.instants(times, t0)
+    instants, t0 = arguments.instants(tables.in_numbers(system, times, "times"), tables.in_numbers(system, t0, "t0"))
     integrator = checked_integrator(covariant, LONG_RUN | integration | {"t0": t0})
     task = CovariantTask(None, instants, instants - t0)
     resources = arguments.resources(progress=progress)

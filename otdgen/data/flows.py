@@ -97,8 +97,8 @@ def read_flow(data: Any, options: Options) -> Flow:
         read=Frames(places, shape, is_steady, _FASTEST if is_in_metres else np.inf),
         is_record=not is_steady,
         bridge_gaps=options.bridge_gaps,
-        time_unit=time_unit,
-        calendar=calendar,
+        time_unit=time_unit if is_steady else "",
+        calendar=calendar if is_steady else None,
         origin=_origin(options),
     )
     return Flow(table, is_geographic, in_degrees, tuple(units.length_unit(axes[_ROLES[key]].unit) for key in fields))

@@ -6,13 +6,14 @@ all the cells of an even axis have the same weights.
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from otdgen.data.axes import Axis
+from otdgen.data.dates import Calendar
 
 MOST_AXES = 4
 # A sample's effect at least halves with each cell, so that after this many it is below rounding.
@@ -33,13 +34,16 @@ class Spline:
     axes: tuple[Axis, ...]
     storage: np.ndarray  # the coefficients, and a little room after them
     land: np.ndarray | None  # at each node, whether it has no data
-    digest: str  # of the samples
+    summary: Mapping[str, Any]  # for a result's settings, with a digest of the samples
+    # As in its Table.
+    time_unit: str
+    calendar: Calendar | None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the addresses.
-        return Spline, (self.axes, self.storage, self.land, self.digest)
+        return Spline, tuple(getattr(self, field.name) for field in fields(self))
 
-    def spline(self) -> "Spline":
+    def spline(self, span: Any = None) -> "Spline":
         """So that it can stand in for its Table."""
         return self
 

@@ -32,8 +32,9 @@ class Table:
     read: Callable[[range], Iterator[np.ndarray]]
     is_record: bool = False  # whether the first axis is the time of files, which may be long and have gaps
     bridge_gaps: bool = False
-    time_unit: str = ""  # of the equations that use it, if it tells
-    calendar: Calendar | None = None  # likewise
+    # A steady flow has no axis of time to tell these.
+    time_unit: str = ""
+    calendar: Calendar | None = None
     origin: Mapping[str, Any] = field(default_factory=dict)  # the options that it was read with, as JSON holds them
     # Orders the terms of an equation by when their tables were made, so that the code does not depend on the data.
     key: tuple[int, str] = field(default_factory=lambda: (next(_serial), uuid.uuid4().hex))
@@ -87,7 +88,9 @@ class Table:
             land[:-1] |= holes[1:]
         for axis in axes:
             digest.update(np.ascontiguousarray(axis.nodes, "<f8").data)
-        spline = Spline(axes, storage, land if land.any() else None, digest.hexdigest()[:32])
+        summary = {"variables": list(self.components), "degree": [axis.degree for axis in axes], **self.origin}
+        summary["digest"] = digest.hexdigest()[:32]
+        spline = Spline(axes, storage, land if land.any() else None, summary, self.time_unit, self.calendar)
         fit(spline)
         return spline
 

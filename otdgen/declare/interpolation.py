@@ -45,10 +45,7 @@ def interpolate(values: Any, *axes: Any, degree: Any = 3, period: Any = None, na
             nodes, samples = _one_period(nodes, samples, index, names[index], own_period)
         is_closed = own_period is not None
         made.append(Axis(names[index], nodes, own_degree, own_period and float(own_period), is_closed, unit, calendar))
-    calendar = next((axis.calendar for axis in made if axis.calendar), None)
-    time_unit = next((axis.unit for axis in made if axis.unit), "")
-    read = InMemory(samples[..., None])
-    table = Table((str(name or "table"),), tuple(made), read, time_unit=time_unit, calendar=calendar)
+    table = Table((str(name or "table"),), tuple(made), InMemory(samples[..., None]))
     return Interpolant(table, 0, (0,) * len(made))
 
 

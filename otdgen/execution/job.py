@@ -12,6 +12,7 @@ import numpy as np
 from otdgen import engine
 from otdgen.execution.options import Integrator
 from otdgen.execution.points import Grid, Points
+from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.runtime.interface import Model, model_of
 
@@ -62,9 +63,9 @@ class Job:
             modes = modes[block.start : block.stop]
         return replace(self, points=self.points.part(block), modes=modes)
 
-    def new_run(self) -> engine.Run:
+    def new_run(self, compiled: bool = True) -> engine.Run:
         binding, options = self.model.bind(self.parameters), self.integrator
-        return engine.Run(
+        run = engine.Run(
             model=self.model,
             parameters=self.parameters,
             kernel=self.model.kernel,
@@ -78,7 +79,8 @@ class Job:
             atol=options.atol,
             max_step=min(options.dt or math.inf, options.max_step or math.inf),
             max_steps=options.max_steps,
-        ).compiled()
+        )
+        return run.compiled() if compiled else run
 
     def batch(self, run: engine.Run) -> engine.Batch:
         """The points, with the states that formulas give."""
@@ -90,9 +92,22 @@ class Job:
         return batch
 
     def compute(self, run: engine.Run) -> Arrays:
+        if isinstance(self.task, GridTask):
+            return self._with_neighbours(self.task, run)
         batch = self.batch(run)
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
         return self.task.compute(run, batch, modes)
+
+    def _with_neighbours(self, task: GridTask, run: engine.Run) -> Arrays:
+        """A block that stands alone, as in a store, integrates the points around it too."""
+        assert isinstance(self.points, Grid)
+        block = self.points.block or range(self.count)
+        pieces = task.around(block, self.count)
+        flow_map = replace(self, task=task.flow_map)
+        parts = [flow_map.part(piece).compute(replace(run, progress=np.zeros(1))) for piece in pieces]
+        ends = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        numbers = np.concatenate([np.arange(piece.start, piece.stop) for piece in pieces])
+        return task.differences(run, self.batch(run), block, Ends(ends, numbers))
 
 
 def even_blocks(count: int, size: int) -> Iterator[range]:

@@ -1,13 +1,14 @@
 """Hands the blocks of a job to local threads or to a cluster, and shows the progress."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
+from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.progress import Progress
 from otdgen.runtime.interface import Model
@@ -68,5 +69,12 @@ def gather(job: Job, resources: Resources) -> Arrays:
         for name, array in arrays.items():
             whole[name][block.start : block.stop] = array
 
-    compute(job, resources, fill)
+    if isinstance(job.task, GridTask):
+        # All the ends first, so that no block repeats its neighbours' trajectories.
+        ends = Ends(gather(replace(job, task=job.task.flow_map), resources))
+        run = job.new_run(compiled=False)
+        for block in even_blocks(job.count, job.most_points()):
+            fill(block, job.task.differences(run, job.part(block).batch(run), block, ends))
+    else:
+        compute(job, resources, fill)
     return whole
