@@ -78,11 +78,13 @@ def _is_negligible(difference: sp.Expr, squared_size: sp.Expr) -> bool:
 def _entry(row: str, column: str, expr: sp.Expr, declaration: Declaration, names: Names) -> MetricEntry:
     where = f"The metric of {row}" + ("" if row == column else f" and {column}")
     keys = dict(zip(declaration.states, declaration.keys, strict=True))
-    for site in expr.atoms(sp.Indexed):
+    for site in sorted(expr.atoms(sp.Indexed), key=str):
         if site.indices != getattr(keys[row], "indices", None):
             raise DeclarationError(f"{where} uses {site}. A weight can depend on its own site alone.")
         if site.indices != getattr(keys.get(name_of(site), site), "indices", None):
             raise DeclarationError(f"{where} uses {site}, which is declared with other indices. Use those.")
+        if name_of(site) in names.roles:
+            names.accesses.append((where, keys[row], site))  # which gives an array its shape
     plain = with_plain_symbols(expr, names.roles)
     value = as_formula(plain, where)
     for name in value.names():

@@ -35,9 +35,10 @@ def declare(request: Request) -> Declaration:
             request = rewrite(request)
         names = Names()
         declaration, sums = _checked(request, names)
+        declaration = read_metric(declaration, request, names)
         for read in FORMS:
             declaration = read(declaration, request, names, sums)
-        return read_metric(declaration, request, names)
+    return declaration
 
 
 def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
