@@ -11,7 +11,7 @@ from otdgen.engine.status import Status
 from otdgen.methods import local
 from otdgen.methods.differences import by_differences
 from otdgen.methods.norms import Norm
-from otdgen.methods.refine import block_size, refined
+from otdgen.methods.refine import block_size, refined, sweeps_that_pay
 from otdgen.methods.singular import Singular, from_outcome, with_fixed_signs
 from otdgen.methods.task import DOUBLE_BYTES, Arrays, Dimensions, Task
 
@@ -48,13 +48,20 @@ class FtleTask(Task):
     def columns(self, n: int) -> int:
         if self.rank is None:
             return 3 * n if self.gradient == "differences" else self.size(n)
-        return min(self.size(n), 3 * block_size(self.rank)) if self.refine else self.rank
+        if not self.refine:
+            return self.rank
+        return self.size(n) if self._paying_sweeps(n) < self.max_sweeps else 3 * block_size(self.rank)
+
+    def _paying_sweeps(self, n: int) -> float:
+        return sweeps_that_pay(self.size(n), self.rank, self._horizons[0]) if self.refine and self.rank else 0
 
     def coupled_columns(self) -> int:
         return (self.rank or 0) if self.gradient == "otd" else 0
 
     def work(self, n: int) -> float:
-        return super().work(n) * (_USUAL_SWEEPS if self.refine else 1)
+        if self.rank and self._paying_sweeps(n):
+            return n * (1 + 3 * block_size(self.rank)) * abs(self.span) * _USUAL_SWEEPS
+        return super().work(n)
 
     def point_bytes(self, n: int) -> int:
         if not self.refine and self.gradient != "differences":
@@ -118,7 +125,7 @@ class FtleTask(Task):
         if self.gradient == "differences":
             return Singular.history([by_differences(run, norm, batch, T, self.separation) for T in horizons])
         if self.refine and self.rank:
-            return refined(run, norm, batch, modes, horizons, self.rank, self.max_sweeps)
+            return refined(run, norm, batch, modes, horizons, self.rank, self.max_sweeps, self.vectors)
         start_status = None
         if self.rank and modes is None:
             modes, start_status = norm.leading_modes(run, batch, self.rank)

@@ -6,6 +6,7 @@ integrated again in each sweep. Combining stored images would be cheaper, but wo
 1e-16 of the first.
 """
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
@@ -19,6 +20,10 @@ from otdgen.methods.singular import Singular, combine, from_outcome, record
 # change from sweep to sweep by more than the tolerance.
 _RECORDING_SWEEPS = (0, 1, 2, 5, 11, 23)
 _POINTS_AT_ONCE = 8
+# The sweeps that a point usually needs, and the share of a full run's cost that may be risked on them.
+_USUAL_SWEEPS = 8
+_RISKED_SHARE = 0.3
+_LARGEST_FULL = 2000  # states; a full run of these takes 400 MB
 
 
 def block_size(rank: int) -> int:
@@ -26,18 +31,53 @@ def block_size(rank: int) -> int:
     return rank + max(2, rank // 4)
 
 
+def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray) -> float:
+    """After how many a point gives up and takes the full run: 0 where that is the better bet from the start."""
+    if n <= 3 * block_size(rank):
+        return 0  # the search space would be everything
+    if n > _LARGEST_FULL:
+        return math.inf
+    # In sweeps of one vector, as measured on Lorenz-96: the columns, and keeping them orthogonal.
+    full = n / 6 + n**2 / 800
+    # One full run gives a whole history.
+    sweeps = int(_RISKED_SHARE * full / block_size(rank) * horizons[-1] / horizons.sum())
+    return sweeps if sweeps >= _USUAL_SWEEPS else 0
+
+
 def refined(
+    run: Run,
+    norm: Norm,
+    batch: Batch,
+    modes: np.ndarray | None,
+    horizons: np.ndarray,
+    rank: int,
+    max_sweeps: int,
+    vectors: bool,
+) -> Singular:
+    paying = sweeps_that_pay(norm.size, rank, horizons)
+    if not paying:
+        return _from_full_run(run, norm, batch, horizons, rank, vectors)
+    found = _from_sweeps(run, norm, batch, modes, horizons, rank, int(min(paying, max_sweeps)))
+    slow = found.status == Status.NOT_CONVERGED
+    if paying < max_sweeps and slow.any():
+        full = _from_full_run(replace(run, progress=np.zeros(1)), norm, batch[slow], horizons, rank, vectors)
+        for name, array in vars(full).items():
+            if array is not None:
+                getattr(found, name)[slow] = array
+    return found
+
+
+def _from_full_run(run: Run, norm: Norm, batch: Batch, horizons: np.ndarray, rank: int, vectors: bool) -> Singular:
+    full = from_outcome(norm.integrate(run, batch, None, horizons, vectors=vectors), None)
+    right, left = (None if rows is None else rows[:, :, :rank] for rows in (full.right, full.left))
+    logs = full.logs[..., :rank]
+    return replace(full, logs=logs, right=right, left=left, errors=np.where(np.isnan(logs), np.nan, 0))
+
+
+def _from_sweeps(
     run: Run, norm: Norm, batch: Batch, modes: np.ndarray | None, horizons: np.ndarray, rank: int, max_sweeps: int
 ) -> Singular:
     count, n = len(batch.points), norm.size
-    if n <= 3 * block_size(rank):
-        # The search space would be everything.
-        full = from_outcome(norm.integrate(run, batch, None, horizons, vectors=True), None)
-        assert full.right is not None and full.left is not None
-        logs = full.logs[..., :rank]
-        return replace(
-            full, logs=logs, right=full.right[:, :, :rank], left=full.left[:, :, :rank], errors=0 * abs(logs)
-        )
     start = np.tile(np.random.default_rng(0).standard_normal((block_size(rank), n)), (count, 1, 1))
     if modes is not None:
         start = np.concatenate([modes, start], axis=1)

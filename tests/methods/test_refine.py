@@ -7,12 +7,32 @@ from numpy.testing import assert_allclose
 from support import exact_linear_exponents
 
 import otdgen
+from otdgen.methods import refine
 
 n, t = sp.Symbol("n", integer=True), sp.Symbol("t")
 i, u, A, B, C = sp.Idx("i", n), *(sp.IndexedBase(name) for name in "uABC")
 CHAIN = otdgen.System(
     {u[i]: (A[i] + B[i] * t) * u[i] + C[i] * u[i + 1]}, {n: 20, A: 0, B: 0, C: 0}, time=t, boundary="zero"
 )
+
+
+@pytest.fixture(autouse=True)
+def sweeps_even_for_small_systems(monkeypatch):
+    monkeypatch.setattr(refine, "sweeps_that_pay", lambda n, *_: 300 if n >= 20 else 0)
+
+
+def test_the_full_run_is_taken_where_it_is_cheaper_or_the_sweeps_are_slow(monkeypatch, rng):
+    points = rng.normal(2.3, 3.6, (8, 40))
+    full = otdgen.ftle("lorenz96", points, 2).exponents[:, :2]
+    monkeypatch.setattr(refine, "sweeps_that_pay", lambda *_: 4)
+    mixed = otdgen.ftle("lorenz96", points, 2, rank=2, refine=True)
+    assert 0 < np.count_nonzero(mixed.error[:, 0]) < 8
+    assert_allclose(mixed.exponents, full, atol=1e-6)
+    monkeypatch.undo()
+    assert (otdgen.ftle("lorenz96", points, 2, rank=2, refine=True).exponents == full).all()
+    assert otdgen.ftle(
+        "lorenz96", rng.normal(2.3, 3.6, 1000), 1, rank=2, refine=True, parameters={"n": 1000}
+    ).error.all()
 
 
 def test_the_false_trough_of_the_paper_goes():
