@@ -8,8 +8,8 @@ import sympy as sp
 
 import otdgen
 from examples.dynamically_orthogonal import distances
-from examples.paper.figures import burst_run, misalignment
-from examples.paper.setups import ABC_CLEAR, ABC_FACES, ABC_TROUGH, CDV_SECTIONS, CDV_T, CDV_TROUGH, RK4, TIGHT
+from examples.paper.figures import burst_run, covariant_and_otd, misalignment
+from examples.paper.setups import ABC_CLEAR, ABC_FACES, ABC_TROUGH, CDV_SECTIONS, CDV_T, CDV_TROUGH, RK4, TIGHT, TROUGH
 from systems import charney_devore as cdv
 
 Row = tuple[str, str, str]
@@ -47,7 +47,7 @@ def abc() -> Iterator[Row]:
     yield "ABC: r = 1 has false troughs", f"they cover {one:.0%} of the face z3 = 0", verdict(one > 0)
     yield "ABC: r = 2 removes them", f"they still cover {two:.0%}", verdict(two < 0.01, "in part")
     with warnings.catch_warnings(action="ignore"):
-        baseline = otdgen.ftle("abc_flow", ABC_FACES[0], 8, gradient="differences")
+        baseline = otdgen.ftle("abc_flow", ABC_FACES[0], 8, gradient="differences", separation=1e-8)
     error = np.percentile(np.abs(baseline.exponents - face.full.exponents)[..., 0], 99)
     yield (
         "Central differences at h = 1e-8 give the true FTLE",
@@ -83,7 +83,7 @@ def charney_devore() -> Iterator[Row]:
     printed[cdv.z6] += sp.expand(cdv.alpha2 * cdv.z1 - cdv.beta2) * (cdv.z2 - cdv.z5)
     measured = "it should be z₅; as printed, " + closest(otdgen.System(printed, cdv.system.parameters))[1]
     yield "Its sixth equation has (α₂z₁ − β₂) z₂", measured, "**erratum**"
-    section = otdgen.compare("charney_devore", CDV_SECTIONS[0], CDV_T, gradient="otd", **RK4)
+    section = otdgen.compare("charney_devore", CDV_SECTIONS[0], CDV_T, gradient="otd", threshold=TROUGH, **RK4)
     one, two = section.trough_share.values()
     measured = f"they cover {one:.0%} of the z1–z4 section at r = 1, and {two:.1%} at r = 2"
     yield "Charney–DeVore: r = 2 has no false troughs", measured, verdict(two < 0.01, "in part")
@@ -93,6 +93,23 @@ def charney_devore() -> Iterator[Row]:
         "Halving RK4's step of 0.4 changes nothing",
         f"λ₁ moves by less than {change:.0e} at 99% of that section",
         verdict(change < 0.005),
+    )
+
+
+def covariant() -> Iterator[Row]:
+    found, run, sines = covariant_and_otd()
+    yield (
+        "Left open by the paper. The OTD modes come to span the leading covariant vectors",
+        f"Charney–DeVore, r = 2: the sine of their angle falls from {sines[0, 1]:.2f} to {sines[-1, 1]:.0e} in T = 400",
+        verdict(sines[-1, 1] < 1e-6),
+    )
+    late = sines[:, 1] < 1e-3
+    median = np.degrees(np.median(found.angles[:, 0, 1]))
+    yield (
+        "Left open by the paper. The modes are the covariant vectors themselves",
+        f"those two are {median:.0f}° apart at the median, and grow at up to {found.growth_rates[late].max():.2f} "
+        f"where their plane allows {run.growth_rates[late].max():.2f}",
+        verdict(median > 89, "no"),
     )
 
 
@@ -116,5 +133,5 @@ def spectra() -> Iterator[Row]:
 
 
 def claims() -> Iterator[Row]:
-    for part in (theory, abc, charney_devore, spectra):
+    for part in (theory, abc, charney_devore, covariant, spectra):
         yield from part()

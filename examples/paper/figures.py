@@ -1,11 +1,11 @@
-"""Every computed figure of the paper, and three more. Reduced runs integrate the paper's own U and Φ equations."""
+"""Every computed figure of the paper, and four more. Reduced runs integrate the paper's own U and Φ equations."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import otdgen
 from benchmarks import large
-from examples.paper.setups import ABC_CLEAR, ABC_FACES, ABC_TROUGH, CDV_SECTIONS, CDV_T, CDV_TROUGH, RK4, TIGHT
+from examples.paper.setups import ABC_CLEAR, ABC_FACES, ABC_TROUGH, CDV_SECTIONS, CDV_T, CDV_TROUGH, RK4, TIGHT, TROUGH
 
 
 def burst_run() -> tuple[otdgen.OtdResult, np.ndarray]:
@@ -39,7 +39,7 @@ def cost() -> Figure:
 def _sections(system: str, sections: list[dict], T: float, crosses: list[tuple], **options: object) -> Figure:
     figure = Figure(figsize=(11, 9.6), layout="constrained")
     for row, section in zip(figure.subplots(len(sections), 3), sections, strict=True):
-        comparison = otdgen.compare(system, section, T, gradient="otd", **options)
+        comparison = otdgen.compare(system, section, T, gradient="otd", threshold=TROUGH, **options)
         runs = {"r = 1": comparison.reduced[1], "r = 2": comparison.reduced[2], "full": comparison.full}
         low, high = np.nanpercentile([run.exponents[..., 0] for run in runs.values()], [0.5, 99.5])
         for ax, (title, run) in zip(row, runs.items(), strict=True):
@@ -68,7 +68,9 @@ def charney_devore_sections() -> Figure:
 
 
 def charney_devore_history() -> Figure:
-    comparison = otdgen.compare("charney_devore", CDV_TROUGH, 0.4 * np.arange(1, 76), gradient="otd", **RK4)
+    comparison = otdgen.compare(
+        "charney_devore", CDV_TROUGH, 0.4 * np.arange(1, 76), gradient="otd", threshold=TROUGH, **RK4
+    )
     figure = comparison.plot()
     for horizon in comparison.full.crossings()[-1:]:
         figure.axes[0].axvline(horizon, color="0.6", linestyle=":", label=f"near crossing, T = {horizon:.3g}")
@@ -100,6 +102,34 @@ def alignment() -> Figure:
     return figure
 
 
+def covariant_and_otd() -> tuple[otdgen.CovariantResult, otdgen.OtdResult, np.ndarray]:
+    """Two of each on the Charney–DeVore attractor, and for r = 1 and 2 the sine of the angle between their spans."""
+    times = np.linspace(2000, 2400, 1601)
+    found = otdgen.covariant("charney_devore", {}, times, 2, t0=0, **TIGHT)
+    run = otdgen.otd("charney_devore", found.state[0], times, 2, **TIGHT)
+    one = otdgen.otd("charney_devore", found.state[0], times, 1, **TIGHT)
+    sines = []
+    for modes in (one.modes, run.modes):
+        basis = np.linalg.qr(found.vectors[:, :, : modes.shape[2]])[0]
+        sines.append(np.linalg.norm(basis - modes @ (modes.swapaxes(1, 2) @ basis), 2, axis=(1, 2)))
+    return found, run, np.transpose(sines)
+
+
+def covariant() -> Figure:
+    (found, run, sines), figure = covariant_and_otd(), Figure(figsize=(11, 7.5), layout="constrained")
+    spans, angle, rates = figure.subplots(3, sharex=True)
+    spans.semilogy(found.times, sines, label=["r = 1", "r = 2"])
+    spans.set(ylabel="sine of the angle", title="Between the span of r OTD modes and that of r covariant vectors")
+    spans.legend()
+    angle.plot(found.times, np.degrees(found.angles[:, 0, 1]), color="C2")
+    angle.set(ylabel="degrees", title="Between the two covariant vectors; the OTD modes keep 90°")
+    rates.fill_between(run.times, *run.growth_rates.T, color="0.85", label="between the two OTD growth rates")
+    rates.plot(found.times, found.growth_rates, linewidth=1, label=["covariant vector 1", "covariant vector 2"])
+    rates.set(xlabel="t", ylabel="rate", title="Growth rates")
+    figure.legend(*rates.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
 def abc_refined() -> Figure:
     return otdgen.compare("abc_flow", ABC_FACES[0], 8, refine=True).plot()
 
@@ -107,10 +137,10 @@ def abc_refined() -> Figure:
 def lorenz96_refined() -> Figure:
     start = otdgen.ftle("lorenz96", {}, 5, rank=1, **TIGHT).state
     section = {f"z[{site}]": start[site] + np.linspace(-3, 3, 64) for site in (0, 20)}
-    return otdgen.compare("lorenz96", section, 2, ranks=[2], refine=True, start=start).plot()
+    return otdgen.compare("lorenz96", section, 2, ranks=[2], refine=True, threshold=TROUGH, start=start).plot()
 
 
 FIGURES = (
     *(burst, cost, abc_faces, abc_histories, charney_devore_sections, charney_devore_history),
-    *(alignment, abc_refined, lorenz96_refined),
+    *(alignment, covariant, abc_refined, lorenz96_refined),
 )

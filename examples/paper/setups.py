@@ -16,4 +16,5 @@ CDV_SECTIONS = [
 ]
 CDV_TROUGH = (1.14, 0, 0, -0.91, 0, 0)
 RK4 = {"method": "rk4", "dt": 0.4}
+TROUGH = 0.05  # the shortfall of a false trough, at any horizon
 TIGHT = {"rtol": 1e-12, "atol": 1e-12}
