@@ -61,7 +61,7 @@ def ftle(
     modes: U(t0), as (n, r) or one such per point.
     components: perturb and observe these states alone, for the singular values of that block of the gradient.
     start: the states that a grid leaves out, in place of the system's own start.
-    method: "dop853", with `rtol`, `atol` and `max_step`, or "rk4", with `dt`.
+    method: "auto" or "dop853", with `rtol`, `atol` and `max_step`, or "rk4", with `dt`.
     gradient: "variational"; "otd" for the paper's U and Φ equations; "differences" for its auxiliary points,
         `separation` away: by default 1e-8 of the size of the state; "grid" for differences between neighbours.
     vectors: also give the right and left Cauchy–Green vectors.

@@ -47,7 +47,7 @@ def _doubts(result: FtleResult | SpectrumResult) -> list[str]:
         scale = np.maximum(np.abs(exponents[..., 0]), 1 / np.abs(result.settings["T"]))
         beyond = np.asarray(uncertainty)[uncertainty > _LARGE_UNCERTAINTY * scale]
         large += beyond.size
-        counted += np.count_nonzero(np.isfinite(uncertainty))
+        counted += int(np.isfinite(uncertainty).sum())
         most = beyond.max(initial=most)
     if not large:
         return []

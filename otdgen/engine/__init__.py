@@ -12,6 +12,9 @@ from otdgen.engine.repeats import settle
 from otdgen.engine.steppers import STEPPERS
 from otdgen.runtime.interface import Layout, Model
 
+# Verner's weights exceed 100, so below this tolerance his pair loses more to rounding than it gains.
+_VERNER_ROUNDING = 5e-13
+
 
 class CancelledError(Exception):
     """The run was told to stop, and its outputs are incomplete."""
@@ -35,6 +38,7 @@ class Run:
     max_step: float  # the step itself, if the method is not adaptive
     max_steps: int
     form: Form = Form.TANGENTS
+    minds_rounding: bool = False  # whatever the tolerance
     allowed_loss: float = 1e-4  # in the logarithm of a singular value, before a point is repeated
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
@@ -47,7 +51,16 @@ class Run:
 
     @property
     def stepper_name(self) -> str:
-        return self.model.description.get("stepper", "verner87") if self.method == "auto" else self.method
+        if self.method != "auto":
+            return self.method
+        usual = self.model.description["stepper"]
+        minds_rounding = self.minds_rounding or self.rtol < _VERNER_ROUNDING
+        return "dop853" if usual == "verner87" and minds_rounding else usual
+
+    @property
+    def has_own_step(self) -> bool:
+        """Whether the module was compiled with a step that serves this run."""
+        return self.form == Form.TANGENTS and self.model.description.get("own_step") == self.stepper_name
 
     @property
     def stepper(self) -> StepperFactory:
@@ -103,7 +116,7 @@ def integrate(
     states, horizons = len(horizons) if every_state else 1, _doubles(horizons)
 
     def once(run: Run, batch: Batch, columns: np.ndarray | None) -> Outcome:
-        outcome = empty_outcome(*batch.points.shape, k, len(horizons), vectors, states, capacity)
+        outcome = empty_outcome(batch.points.shape, k, len(horizons), vectors, states, capacity)
         run.engine.integrate(run, batch, None if columns is None else _doubles(columns), horizons, outcome)
         run.check()
         return outcome
@@ -127,7 +140,7 @@ def sweep(
     Also returns each point's worst error in one forward step, in units of the tolerance.
     """
     assert recording.schedule is not None and (recording.taken[owners] <= recording.schedule.shape[1]).all()
-    outcome, errors = empty_outcome(*batch.points.shape, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
+    outcome, errors = empty_outcome(batch.points.shape, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
     run.engine.sweep(run, batch, _doubles(columns), recording, owners.astype(np.int64), adjoint, outcome, errors)
     run.check()
     return outcome, np.sqrt(errors)
@@ -139,7 +152,7 @@ def decompose(run: Run, columns: np.ndarray, logs: np.ndarray, rows: np.ndarray)
     Neither the columns nor the rows need be orthonormal. The status and the states mean nothing.
     """
     batch = _anywhere(run, len(logs))
-    outcome = empty_outcome(*batch.points.shape, logs.shape[1], 1, vectors=True)
+    outcome = empty_outcome(batch.points.shape, logs.shape[1], 1, vectors=True)
     run.engine.decompose_sums(run, batch, _doubles(columns), _doubles(logs), _doubles(rows), outcome)
     run.check()
     return outcome
@@ -151,7 +164,7 @@ def decompose_products(run: Run, images: np.ndarray, ranges: np.ndarray, vectors
     Each is a well-conditioned matrix, given as its transpose.
     """
     batch = _anywhere(run, len(ranges))
-    outcome = empty_outcome(*batch.points.shape, run.layout.n, 1, vectors)
+    outcome = empty_outcome(batch.points.shape, run.layout.n, 1, vectors)
     run.engine.decompose_chains(run, batch, _doubles(images), np.ascontiguousarray(ranges, np.int64), outcome)
     run.check()
     return outcome

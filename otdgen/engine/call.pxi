@@ -45,7 +45,7 @@ cdef class Call(Arena):
         problem.shape = <const Shape*> address(run.layout.shape)
         problem.form = run.form
         problem.rhs = kernel.otd if problem.form == MODES else kernel.variational
-        problem.own_step = kernel.step if run.method == "auto" and problem.form == TANGENTS else NULL
+        problem.own_step = kernel.step if run.has_own_step else NULL
         problem.along = kernel.along
         problem.width = 1 if kernel.along else LANES
         problem.n = problem.shape.n

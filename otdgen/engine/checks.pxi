@@ -1,7 +1,7 @@
 # What can be told cheaply about the accuracy of a run, beyond the error of each step.
 
 # An error of one tolerance in the trajectory shows in log σ₁ as at most about this much times σ₁.
-cdef double DRIFT = 30
+cdef double DRIFT = 15
 # A step this much shorter than the longest so far may hold a jump of f.
 cdef double CRAMPED = 0.02
 

@@ -37,8 +37,10 @@ class Outcome:
 
 
 def empty_outcome(
-    count: int, n: int, k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0
+    shape: tuple[int, ...], k: int, horizons: int, vectors: bool, states: int = 1, capacity: int = 0
 ) -> Outcome:
+    """For points of that shape."""
+    count, n = shape
     return Outcome(
         status=np.zeros(count, np.int8),
         logs=np.full((count, horizons, k), np.nan),

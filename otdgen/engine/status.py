@@ -28,10 +28,11 @@ APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE)
 
 ADVICE = {
     Status.BAD_START: "the start is NaN or infinite",
-    Status.NOT_FINITE: "f or its Jacobian is NaN or infinite on the trajectory; check its domain",
+    Status.NOT_FINITE: "f or its Jacobian is NaN or infinite on the trajectory, or a mass matrix is singular; check "
+    "its domain",
     Status.BLOW_UP: "the trajectory blows up; shorten T",
     Status.STEP_TOO_SMALL: "the step shrank to nothing, as it does at a collision or another singularity; shorten T",
-    Status.STEP_TOO_LARGE: "RK4 is unstable at this dt; lower it, or use dop853",
+    Status.STEP_TOO_LARGE: "RK4 is unstable at this dt; lower it, or leave the method to otdgen",
     Status.MAX_STEPS: "max_steps is too few; raise it, or shorten T",
     Status.STIFF: "the system looks stiff, so that max_steps is too few for an explicit method; raise it, or shorten T",
     Status.NOT_CONVERGED: "an iteration did not converge, and the values are estimates; raise max_sweeps or give modes",

@@ -18,6 +18,7 @@ from otdgen.generate.network import network_form
 from otdgen.generate.parts import Part, Scope
 from otdgen.generate.printer import comment
 from otdgen.generate.rolled import rolled_form
+from otdgen.generate.small_step import usual_stepper
 from otdgen.generate.starts import start_part
 from otdgen.generate.switches import switching_times
 from otdgen.generate.written import written_form
@@ -49,7 +50,7 @@ def generate(declaration: Declaration) -> str:
         parts = [_hoisted_part(scope), form, *additions]
         # Only now is every call of a table known.
         parts += [table_part(declaration, scope)] if scope.tables else []
-        description = _description(declaration)
+        description = _description(declaration) | {"stepper": usual_stepper(scope)}
     members: dict[str, object] = {}
     for part in parts:
         members.update(part.members)

@@ -1,5 +1,7 @@
 """The paper's baseline: the gradient by central differences on 2n auxiliary points."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otdgen import engine
@@ -21,6 +23,7 @@ def by_differences(run: Run, norm: Norm, batch: Batch, horizon: float, separatio
     The centre's own gradient, over those same steps, shows what differencing has left in each logarithm.
     """
     count, n = batch.points.shape
+    run = replace(run, minds_rounding=True)
     centre = record(run, norm, batch, None, horizon)
     distances = _separations(run, batch.points, centre.states[:, 0]) if separation is None else np.array([separation])
     owners = np.repeat(np.arange(count), 2 * n)

@@ -115,7 +115,9 @@ def test_default_settings_are_accurate_on_the_abc_face():
     assert np.percentile(np.abs(errors), 99) < 1e-7
 
 
-@pytest.mark.parametrize(("options", "step", "order"), [({"method": "rk4"}, "dt", 4), ({"rtol": 0.5}, "max_step", 8)])
+@pytest.mark.parametrize(
+    ("options", "step", "order"), [({"method": "rk4"}, "dt", 4), ({"rtol": 0.5, "method": "dop853"}, "max_step", 8)]
+)
 def test_order_of_convergence(options, step, order):
     truth = otdgen.ftle("double_gyre", [0.7, 0.3], 8, rtol=1e-14, atol=1e-14).state
     sizes = (0.04, 0.02) if order == 4 else (0.25, 0.125)

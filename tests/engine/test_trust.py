@@ -131,7 +131,7 @@ def test_a_spectrum_is_not_made_chaotic_by_close_approaches():
         ("abc_flow", -8, {"rank": 2}),
         ("abc_flow", 8, {"gradient": "differences"}),
         ("abc_flow", 8, {"method": "rk4", "dt": 0.05}),
-        ("lorenz63", [1, 5, 25], {}),
+        ("lorenz63", [3, 5, 25], {}),
     ],
 )
 def test_the_uncertainty_covers_the_error_and_is_not_idle(system, T, options, rng):

@@ -1,0 +1,38 @@
+"""For a small system, a whole step of method="auto" is compiled together with the equations."""
+
+import re
+from dataclasses import replace
+
+from otdgen.generate.kernels import Kernel
+from otdgen.generate.parts import Part, Scope
+from otdgen.generate.printer import Code
+from otdgen.package import render
+from otdgen.runtime import tableaus
+
+_MOST_STATES = 8  # as in small_step.h
+# In characters of code. Longer equations outweigh the stage sums, and would gain little for the time to compile.
+_LONGEST_FLOW = 4000
+_LONGEST_PRODUCT = 800
+
+
+def usual_stepper(scope: Scope) -> str:
+    """A high order gains nothing on a spline, whose third derivative jumps from cell to cell."""
+    return "dopri54" if scope.tables else "verner87"
+
+
+def small_step(kernel: Kernel, n: int, pair: str) -> Part:
+    """It follows the code of straight.pyx.jinja. A system that is too large gets the engine's own step."""
+    if n > _MOST_STATES or _length(kernel.flow) > _LONGEST_FLOW or _length(kernel.jvp) > _LONGEST_PRODUCT:
+        return Part()
+    tableau = getattr(tableaus, pair.upper()).in_c("PAIR")
+    code = render("small_step.pyx.jinja", tableau=tableau, kernel=kernel, brief_flow=_brief(kernel.flow))
+    return Part(code, {"step": "step"}, {"own_step": pair})
+
+
+def _length(code: Code) -> int:
+    return sum(len(line.partition("#")[0]) for line in code.lines)
+
+
+def _brief(flow: Code) -> Code | None:
+    lines = [re.sub(r"^sincos\(", "brief_sincos(", line) for line in flow.lines]
+    return None if lines == flow.lines else replace(flow, lines=lines)
