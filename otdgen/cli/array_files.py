@@ -16,7 +16,7 @@ _SUFFIXES = (".npy", ".npz", ".mtx", ".csv", ".txt")
 def number_or_array(text: str) -> Any:
     path = Path(text.strip())
     if path.suffix.lower() not in _SUFFIXES:
-        return numbers.number(text)
+        return numbers.real_or_complex(text)
     try:
         with warnings.catch_warnings(action="error", category=UserWarning):
             return _read(path)

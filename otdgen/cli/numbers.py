@@ -1,6 +1,7 @@
 """Numbers and formulas on the command line. They are parsed as arithmetic, and never run."""
 
 import ast
+import cmath
 import math
 import operator
 import re
@@ -25,6 +26,7 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _FUNCTIONS = {name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")}
 _OPERATION_NAMES: dict[type, str] = {ast.Add: "Add", ast.Mult: "Mul", ast.Div: "divide", ast.Pow: "Pow"}
 _FUNCTION_NAMES = {"abs": "Abs"}
+_IMAGINARY = re.compile(r"(?<=[\d.])[ij]\b")
 _MOST_VALUES = 100_000_000
 
 
@@ -60,6 +62,33 @@ def number(text: str) -> float:
     return value
 
 
+def real_or_complex(text: str) -> float | complex:
+    """Complex if it has a number such as 2j or 2i in it."""
+    if not _IMAGINARY.search(text):
+        return number(text)
+    try:
+        value = _complex(ast.parse(_IMAGINARY.sub("j", _as_python(text)), mode="eval").body)
+    except (SyntaxError, KeyError, ValueError, ArithmeticError, RecursionError, MemoryError):
+        value = complex(math.nan)
+    if not cmath.isfinite(value):
+        raise InputError(f"Cannot read {text[:60]!r} as a finite complex number. Write it like 0.3-2j or 2*exp(1j).")
+    return value
+
+
+def _complex(node: ast.AST) -> complex:
+    match node:
+        case ast.Constant(value=complex() as value):
+            return value
+        case ast.UnaryOp(op=op, operand=operand):
+            # From zero, so that -1 does not lie below the cut of a root, at -1 - 0j.
+            return 0j + _OPERATORS[type(op)](_complex(operand))
+        case ast.BinOp(left=left, op=op, right=right):
+            return complex((pow if isinstance(op, ast.Pow) else _OPERATORS[type(op)])(_complex(left), _complex(right)))
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
+            return complex(getattr(cmath, name)(_complex(argument)))
+    return complex(_evaluate(node))
+
+
 def values(text: str) -> Any:
     """A number, or LOW:HIGH:COUNT for that many equally spaced, both ends included."""
     if ":" not in text:
@@ -70,7 +99,7 @@ def values(text: str) -> Any:
     return np.linspace(parts[0], parts[1], int(parts[2]))
 
 
-def number_or_formula(text: str, names: Sequence[str]) -> float | Formula:
+def number_or_formula(text: str, names: Sequence[str]) -> float | complex | Formula:
     """A formula may use these names, and sites such as z[3]."""
     used: dict[str, str] = {}
 
@@ -81,6 +110,8 @@ def number_or_formula(text: str, names: Sequence[str]) -> float | Formula:
 
     choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     spelled = re.sub(rf"(?<![\w.])({choices})(\[[\d, ]+\])?(?![\w('])", stand_in, text)
+    if not used and _IMAGINARY.search(text):
+        return real_or_complex(text)
     if used and set(used.values()) <= _CONSTANTS.keys():
         name = used["_0"]
         warn(f"In {text!r}, {name} is the constant {_CONSTANTS[name]:.4f}. For the system's {name}, write {name}_.")

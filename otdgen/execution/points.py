@@ -10,6 +10,7 @@ import numpy as np
 
 from otdgen.engine import Batch
 from otdgen.errors import InputError, suggest
+from otdgen.execution.complex_points import real_grid, real_names, real_points
 from otdgen.execution.sections import Section, is_formula, read_section
 from otdgen.execution.starts import Followers, declared_starts, followers
 from otdgen.methods.task import Components
@@ -91,8 +92,8 @@ def fixed_parameters(model: Model, points: Any, parameters: Mapping[Any, Any] | 
     values = model.values(parameters)
     if not isinstance(points, Mapping):
         return values
-    named = {_name(key): value for key, value in points.items() if _name(key) in values and not is_formula(value)}
-    for name in named.keys() & set(map(_name, parameters or ())):
+    named = {name: value for name, value in _named(model, points) if name in values and not is_formula(value)}
+    for name in named.keys() & {part for key in parameters or () for part in real_names(model, _name(key))}:
         raise InputError(f"{name} is given both in the grid and in parameters. Give it once.")
     return model.values(values | {name: value for name, value in named.items() if not real_array(value, name).ndim})
 
@@ -127,8 +128,12 @@ def _name(key: Any) -> str:
     return key_text(key)
 
 
+def _named(model: Model, grid: Mapping[Any, Any]) -> list[tuple[str, Any]]:
+    return real_grid(model, ((_name(key), value) for key, value in grid.items()))
+
+
 def _states(model: Model, binding: Binding, given: Any, label: str) -> np.ndarray:
-    n, array = binding.layout.n, real_array(given, label)
+    n, array = binding.layout.n, real_array(real_points(model, binding, given), label)
     if array.shape == (0,) or (array.shape == () and n == 1):
         return array.reshape((0, n) if array.ndim else (1,))
     if array.shape[-1:] != (n,):
@@ -159,7 +164,7 @@ def state_positions(model: Model, binding: Binding, name: str) -> range | None:
 
 def read_components(model: Model, binding: Binding, given: Any) -> Components:
     keys = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
-    names, places = tuple(map(_name, keys)), []
+    names, places = tuple(part for key in keys for part in real_names(model, _name(key))), []
     for name in names:
         if (place := state_positions(model, binding, name)) is None:
             hint = suggest(name, model.description["states"])
@@ -215,8 +220,9 @@ def _grid(model: Model, binding: Binding, points: Mapping[Any, Any], start: Any)
         if base.ndim != 1:
             raise InputError(f"start has the shape {base.shape}. Give one point.")
     axes, states, slots = {}, {}, {}
-    named = {_name(key): value for key, value in points.items()}
-    if len(named) < len(points):
+    items = _named(model, points)
+    named = dict(items)
+    if len(named) < len(items):
         raise InputError("The grid names a state or a parameter twice. Give each once.")
     formulas = {name: value for name, value in named.items() if is_formula(value)}
     section = read_section(model, formulas, lambda name: state_positions(model, binding, name)) if formulas else None

@@ -40,6 +40,22 @@ def test_every_function_of_a_complex_value():
         assert_allclose(module.rhs(0.7, point, {c: 0.5j}), parts(exact)[:-1], rtol=1e-13)
 
 
+def test_a_lattice_with_a_sum_and_a_complex_array(rng):
+    mean = sp.Sum(z[j], (j, 0, n - 1)) / n
+    rate = w[i] * z[i] + I * (z[i + 1] + conjugate(z[i - 1])) - Abs(z[i]) ** 2 * z[i] + mean
+    system = System({z[i]: rate}, {n: 5, w: 1j}, boundary="periodic", complex_states=[z], start={z[i]: sp.exp(I * i)})
+    field, weights = rng.normal(size=(2, 5)) + 1j * rng.normal(size=(2, 5))
+    exact = weights * field + 1j * (np.roll(field, -1) + np.roll(field, 1).conj()) - abs(field) ** 2 * field
+    exact += field.mean()
+    assert_allclose(
+        otdgen.build(system).rhs(0, np.r_[field.real, field.imag], {w: weights}), np.r_[exact.real, exact.imag]
+    )
+    declared = np.exp(1j * np.arange(5))
+    expected = otdgen.ftle(system, np.r_[declared.real, declared.imag], 1).exponents
+    for points in ({}, declared, {"z[2]": declared[2]}):
+        assert_allclose(otdgen.ftle(system, points, 1).exponents, expected)
+
+
 def test_a_complex_mass_and_a_complex_function_of_time():
     p, q = sp.Function("p")(t), sp.Function("q")(t)
     equations = [sp.Eq(I * p.diff(t) + q.diff(t, 2), q), sp.Eq(p.diff(t) + c * q.diff(t, 2), p + q.diff(t))]
@@ -48,6 +64,30 @@ def test_a_complex_mass_and_a_complex_function_of_time():
     p0, q0, speed = 1 + 2j, 3 - 1j, 0.5j
     rate, acceleration = np.linalg.solve([[1j, 1], [1, 2]], [q0, p0 + speed])
     assert_allclose(module.rhs(0, parts([p0, q0, speed])), parts([rate, speed, acceleration]))
+
+
+def test_grids_and_the_command_take_complex_numbers(capsys):
+    from otdgen.cli import main
+
+    with open("spiral.py", "w") as file:
+        file.write(
+            "import sympy\nfrom otdgen import System\nA, c = sympy.symbols('A c')\n"
+            "system = System({A: c * A**2}, {c: 1j}, complex_states=[A], domain={A: (-1, 1)})\n"
+        )
+
+    def exact(start, rate):
+        return -2 * np.log(abs(1 - rate * start))
+
+    assert_allclose(otdgen.ftle("spiral.py", {A: 0.3 + 0.1j, c: 2 - 1j}, 1).exponents, exact(0.3 + 0.1j, 2 - 1j))
+    assert_allclose(otdgen.ftle("spiral.py", [[0.5j], [0.2]], 1).exponents[:, 0], exact(np.array([0.5j, 0.2]), 1j))
+    line = otdgen.ftle("spiral.py", {re(A): [0.1, 0.2], "A.im": 0.3}, 1, parameters={"c": 1})
+    assert_allclose(line.exponents[:, 0], exact(np.array([0.1, 0.2]) + 0.3j, 1), rtol=1e-6)
+    with pytest.raises(otdgen.InputError, match=r"A\.re and A\.im"):
+        otdgen.ftle("spiral.py", {A: [1j, 2j]}, 1)
+    with pytest.raises(otdgen.InputError, match="twice"):
+        otdgen.ftle("spiral.py", {A: 1j, "A.re": 1}, 1)
+    assert main(["ftle", "spiral.py", "-T", "1", "--at", "A=0.3+0.1j", "--set", "c=2*exp(1i)", "-o", "one.nc"]) == 0
+    assert_allclose(otdgen.open_result("one.nc").exponents, exact(0.3 + 0.1j, 2 * np.exp(1j)), rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -33,3 +33,9 @@ def test_a_deep_graph_declares_shows_and_builds():
     module, point = otdgen.build(system), np.r_[0.5, 2, np.zeros(8)]
     assert_allclose(module.rhs(0, point)[:2], folded(1.0, np))
     assert_allclose(module.jacobian(0, point)[:2, 0], folded(1 + 2e-30j, np).imag * 1e30, rtol=1e-9)
+
+
+def test_a_long_sum():
+    counts = np.arange(1, 601)
+    module = otdgen.build(otdgen.System({x: sp.Add(*(y / (int(k) + x) for k in counts)), y: 0}))
+    assert_allclose(module.jacobian(0, [0.5, 2])[0], [-2 * np.sum((counts + 0.5) ** -2.0), np.sum(1 / (counts + 0.5))])
