@@ -17,9 +17,6 @@ cdef extern from *:
     const double FREE_MOVE, LEAVING
     bint is_set "otd_is_set"(const int64_t*) nogil
 
-cdef extern from "kernel.h":
-    enum: CELL, ENDING
-
 cdef enum:
     # Loops that are unrolled may run this many vectors past the end of a y.
     OVERRUN = 5

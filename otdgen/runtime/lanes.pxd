@@ -103,7 +103,7 @@ cdef extern from "kernel.h" nogil:
                                    Py_ssize_t) noexcept nogil
     ctypedef void (*Product)(const Shape*, const vec*, const vec*, const vec*, vec*, Py_ssize_t) noexcept nogil
 
-    enum: LEVEL, PHASE, ROOT, SWITCH, FURTHER_SWITCH
+    enum: LEVEL, PHASE, ROOT, SWITCH, FURTHER_SWITCH, CELL, ENDING
     vec* mark "otd_mark"(vec*, int, vec)
 
     ctypedef struct SmallStep:
