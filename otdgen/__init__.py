@@ -1,5 +1,6 @@
 """Finite-time Lyapunov exponents, full and reduced, from sympy equations compiled to SIMD code."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from otdgen.api.finite_time import compare, ftle
@@ -14,7 +15,9 @@ from otdgen.package import VERSION as __version__
 from otdgen.toolchain.systems import build
 
 if TYPE_CHECKING:
+    from otdgen.declare.interpolation import interpolate
     from otdgen.declare.system import System
+    from otdgen.declare.velocity import velocity
 
 __all__ = [
     "BuildError",
@@ -35,19 +38,20 @@ __all__ = [
     "covariant",
     "eigenvector_rate",
     "ftle",
+    "interpolate",
     "open_result",
     "otd",
     "spectrum",
+    "velocity",
     "windows",
 ]
+# These need sympy, which takes longer to import than most runs take. So each waits in its module of declare/.
+_DECLARING = {"System": "system", "interpolate": "interpolation", "velocity": "velocity"}
 
 
 def __getattr__(name: str) -> Any:
-    # System alone needs sympy, which takes longer to import than most runs take.
-    if name == "System":
-        from otdgen.declare.system import System
-
-        return System
+    if name in _DECLARING:
+        return getattr(importlib.import_module(f"otdgen.declare.{_DECLARING[name]}"), name)
     raise AttributeError(f"module 'otdgen' has no attribute {name!r}")
 
 

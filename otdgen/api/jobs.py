@@ -35,9 +35,15 @@ def make_job(
     start: Any = None,
     modes: Any = None,
     components: Any = None,
+    times: Any = None,
 ) -> Job:
-    """The job's task is `task` with the checked rank and components. `in_memory` says that there is no store."""
-    module = tables.for_times(build(system), integrator.t0, task.span)
+    """The job's task is `task` with the checked rank and components. `in_memory` says that there is no store.
+
+    `times` are those that the run passes through, if these are not from t0 over the task's span.
+    """
+    module = build(system)
+    if model_of(module).tables:
+        module = tables.for_times(module, np.add.outer(integrator.t0, [0, task.span]) if times is None else times)
     model = model_of(module)
     values = fixed_parameters(model, points, parameters)
     outline = without_tables(model, values)

@@ -40,11 +40,11 @@ def in_numbers(system: SystemLike, given: Any, name: str, is_length: bool = Fals
     """A time or a sequence of them, in the system's unit. Dates and durations are converted, and the rest is left."""
     if type(given) is float or given is None:
         return given
-    values = getattr(given, "values", given)
-    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.dtype.kind in "MmOU"):
-        if np.ndim(values) if isinstance(values, np.ndarray) else True:
-            return [in_numbers(system, value, name, is_length) for value in values]
-        values = values[()]
+    values = given if isinstance(given, Mapping) else getattr(given, "values", given)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "MmOU":
+        values = list(values) if values.ndim else values[()]
+    if isinstance(values, list | tuple):
+        return [in_numbers(system, value, name, is_length) for value in values]
     days = dates.duration_in_days(values)
     if days is None and not dates.is_date(values):
         return given
@@ -71,14 +71,11 @@ def with_dates(system: SystemLike, integration: Mapping[str, Any]) -> dict[str, 
     return {**integration, **{name: in_numbers(system, value, name, name != "t0") for name, value in times.items()}}
 
 
-def for_times(module: ModuleType, t0: float | tuple[float, ...], span: float) -> ModuleType:
-    """The module with the frames that such a run needs, read and fitted. A run beyond the data is refused."""
+def for_times(module: ModuleType, times: Any) -> ModuleType:
+    """The module with the frames that these times need, read and fitted. Times beyond the data are refused."""
     model = model_of(module)
-    if not model.tables:
-        return module
     _clock(model)
-    times = np.add.outer(t0, [0, span])
-    first, last = float(times.min()), float(times.max())
+    first, last = float(np.min(times)), float(np.max(times))
     splines = []
     for table, uses in zip(model.tables, model.description["tables"], strict=True):
         is_time = [name is not None and name == model.description["time"] for name in uses["arguments"]]
@@ -106,7 +103,7 @@ def recorded(model: Model) -> dict[str, Any]:
     states = {name: axis.unit for name, axis in axes_of(model) if name in model.description["states"]}
     return {
         "data": [spline.summary for spline in model.tables],
-        "units": {name: own for name, own in states.items() if own},
+        "units": states,
         "time_unit": unit,
         "calendar": calendar and vars(calendar),
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.api import arguments, running
+from otdgen.api import arguments, running, tables
 from otdgen.api.finite_time import checked_task
 from otdgen.api.integration import LONG_RUN, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job, require_one_point
@@ -42,16 +42,25 @@ def windows(
     The trajectory is at `point` at the time t0, which is times[0] unless it is given. A T against the direction of the
     times looks back along it. The result's `points` are where the windows start. The rest is as in `ftle`.
     """
-    instants, t0 = arguments.instants(times, t0)
+    instants, t0 = arguments.instants(tables.in_numbers(system, times, "times"), tables.in_numbers(system, t0, "t0"))
     integrator = checked_integrator(windows, LONG_RUN | integration | {"t0": t0})
     resources = arguments.resources(threads, progress, client)
+    T = tables.duration(system, T)
     task = checked_task(arguments.number(T, "T"), refine=refine, vectors=vectors, max_sweeps=max_sweeps)
     if task.refine and rank is None:
         raise InputError("refine=True finds the leading `rank` exponents. Give rank.")
     if np.spacing(max(abs(t0), np.abs(instants).max())) > 1e-6 * abs(task.span):
         raise InputError(f"At these times a double cannot resolve T = {task.span:g}. Shift time toward 0.")
     job = make_job(
-        system, point, task, integrator, rank=rank, resources=resources, parameters=parameters, components=components
+        system,
+        point,
+        task,
+        integrator,
+        rank=rank,
+        resources=resources,
+        parameters=parameters,
+        components=components,
+        times=[t0, *instants, *(instants + task.span)],
     )
     require_one_point(job, "windows")
     job, arrays = slide(job, instants, resources)
