@@ -12,6 +12,7 @@ from otdgen.output.ftle import FtleResult
 from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
 from otdgen.output.plots.figures import exponent_name, label_axes
 from otdgen.output.plots.lines import MOST_LINES, limit_lines, mark_failures
+from otdgen.output.plots.maps import per_time
 from otdgen.output.plots.style import Scale, Style, scale_of
 from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.record import Record
@@ -181,18 +182,20 @@ class Comparison(Result):
         from matplotlib.colors import ListedColormap
 
         runs, shares, (x, y) = self.runs, self.trough_share, view.labels
+        status = None if np.ndim(self.settings["T"]) else view.take(self.full.status)
         above, below = _panels(ax, len(runs))
         scales = style.fixed or self._scales([self], style)
         for panel, (name, run) in zip(above, runs.items(), strict=True):
-            field = draw_field(panel, view, view.take(run.exponents[..., 0]), style.colours(), scales["exponent"])
+            values = view.take(run.exponents[..., 0])
+            field = draw_field(panel, view, values, style.colours(), scales["exponent"], status)
             label_axes(panel, x, y, self._caption(name))
         # White up to the threshold, and clearly not white beyond it.
         oranges = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1, 200))).with_extremes(under="white")
         for panel, (name, shortfall) in zip(below[1:], self.shortfall.items(), strict=True):
-            troughs = draw_field(panel, view, view.take(shortfall), oranges, scales["shortfall"])
+            troughs = draw_field(panel, view, view.take(shortfall), oranges, scales["shortfall"], status)
             label_axes(panel, x, y, f"false troughs: {shares[name]:.1%}")
         if style.colorbar:
-            add_colour_bar(above, field, exponent_name(0), scales["exponent"].extend)
+            add_colour_bar(above, field, per_time(exponent_name(0), self.settings), scales["exponent"].extend)
             add_colour_bar(below, troughs, f"shortfall of {exponent_name(0)}", scales["shortfall"].extend)
         meaning = f"A false trough is where the leading\nexponent is short by over {scales['shortfall'].low:g}."
         caption = f"{textwrap.fill(self._plot_title(view.note), _CAPTION_LETTERS)}\n\n{meaning}"

@@ -10,6 +10,7 @@ from otdgen.errors import InputError
 from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
 from otdgen.output.plots.figures import exponent_name, label_axes
 from otdgen.output.plots.lines import MOST_LINES, draw_lines, limit_lines, mark_failures
+from otdgen.output.plots.maps import map_size, per_time
 from otdgen.output.plots.style import Scale, Style, scale_of
 from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.result import Trajectories
@@ -51,9 +52,10 @@ class Exponents(Trajectories):
         if view.is_field:
             scale = (style.fixed or self._scales([self], style))["exponent"]
             remove_colour_bar(ax)
-            image = draw_field(ax, view, view.take(self.exponents[..., index]), style.colours(), scale)
+            values = view.take(self.exponents[..., index])
+            image = draw_field(ax, view, values, style.colours(), scale, self._status_in(view))
             if style.colorbar:
-                add_colour_bar([ax], image, exponent_name(index), scale.extend)
+                add_colour_bar([ax], image, per_time(exponent_name(index), self.settings), scale.extend)
             label_axes(ax, view.labels[0], view.labels[1], title)
             return
         if view.labels:
@@ -62,9 +64,17 @@ class Exponents(Trajectories):
             self._draw_one_point(ax, view, title)
         limit_lines(ax, style)
 
+    def _status_in(self, view: View) -> np.ndarray:
+        status = self.status[..., None] if np.ndim(self.settings["T"]) else self.status
+        return view.take(np.broadcast_to(status, self.exponents.shape[:-1]))
+
+    def _figure_size(self) -> tuple[float, float]:
+        view = choose_view(self._record)
+        return super()._figure_size() if view.aspect is None else map_size(view.coordinates, view.aspect)
+
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
         draw_lines(ax, view.coordinates[0], view.take(self.exponents), blank=view.blank)
-        label_axes(ax, view.labels[0], "exponent", title)
+        label_axes(ax, view.labels[0], per_time("exponent", self.settings), title)
 
     def _draw_one_point(self, ax: Any, view: View, title: str) -> None:
         values, errors = view.take(self.exponents), self._optional("error")

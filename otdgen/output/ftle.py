@@ -1,13 +1,17 @@
 """The result of `ftle`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from otdgen.errors import InputError
 from otdgen.output.exponents import Exponents
-from otdgen.output.plots.views import View
+from otdgen.output.plots.fields import draw_curves
+from otdgen.output.plots.style import Style
+from otdgen.output.plots.views import View, choose_view
 from otdgen.output.result import times_text
+from otdgen.output.ridges import Criteria, criteria_of, find_ridges
 
 _NEAR_LOG = 0.4
 
@@ -34,7 +38,7 @@ class FtleResult(Exponents):
     def uncertainty(self) -> np.ndarray | None:
         """For each point and horizon, a bound to expect on the error of the leading exponent, from every cause.
 
-        None for a result that the first release stored.
+        None for a result that the first release stored, and with gradient="grid".
         """
         return self._optional("uncertainty")
 
@@ -68,9 +72,54 @@ class FtleResult(Exponents):
             found[point] = horizons[1:-1][dips[point]]
         return found[()]
 
+    def ridges(
+        self,
+        strength: float | None = None,
+        length: float | None = None,
+        *,
+        smoothing: float = 1,
+        index: int = 0,
+        T: float | None = None,
+        t0: float | None = None,
+    ) -> list[np.ndarray]:
+        """The ridges of a 2-D field, longest first, each an (m, 2) array in the axes' coordinates.
+
+        Those of a forward run repel, and those of a backward run attract.
+
+        strength: the least exponent on a ridge; by default the field's upper quartile.
+        length: the least length, in the units of the axes; by default ten cells.
+        smoothing: the width, in cells, of the Gaussian that the field is smoothed with first.
+        index: the field is exponents[..., index].
+        T, t0: which field, where the run had several.
+        """
+        record = self._record
+        for name, wanted in (("T", T), ("t0", t0)):
+            times = np.atleast_1d(self.settings[name])
+            places = np.flatnonzero(np.isclose(times, times if wanted is None else wanted, rtol=1e-9, atol=0))
+            if not len(places) or (len(places) > 1 and wanted is None):
+                raise InputError(f"Choose one field with {name}=, among {np.array2string(times, threshold=8)}.")
+            if name in record.time_axes():
+                record = record.at(name, int(places[0]))
+        field, view = FtleResult(record), choose_view(record)
+        if view.note:
+            raise InputError("Ridges are those of a 2-D field, and this result has more axes. Compute one section.")
+        values = view.take(field.exponents[..., self._index(Style(index))])
+        return find_ridges(view, values, Criteria(strength, length, smoothing))
+
+    def _draw(self, ax: Any, style: Style) -> None:
+        curves = None
+        if isinstance(style.ridges, Mapping) or style.ridges:
+            view = choose_view(self._record)
+            curves = find_ridges(view, view.take(self.exponents[..., self._index(style)]), criteria_of(style.ridges))
+        super()._draw(ax, style)
+        if curves:
+            draw_curves(ax, curves)
+
     def _title(self) -> str:
         rank = self.settings["rank"]
         method = "full" if rank is None else f"{'refined ' if self.settings['refine'] else ''}r = {rank}"
+        if self.settings["gradient"] == "grid":
+            method = "between neighbours"
         if names := self.settings.get("components"):
             method += f" in ({', '.join(names[:4])}{', …' * (len(names) > 4)})"
         return f"{self.settings['system']}, {method}, {times_text(self.settings)}"

@@ -128,11 +128,16 @@ class Record:
         """The CF attributes of each variable and coordinate, by its name in a dataset."""
         axes, own = self.names(for_file)
         described: dict[str, dict[str, Any]] = {stored: {"long_name": name} for name, stored in axes.items()}
+        for name, unit in self.settings.get("units", {}).items():
+            if unit and name in axes:
+                described[axes[name]]["units"] = unit
         for name, stored in own.items():
             label, plain = split_label(name)
             described[stored] = {
                 "long_name": _LONG_NAMES.get(plain, plain.replace("_", " ")) + (label and f", {label}")
             }
+            if plain in ("exponents", "uncertainty") and self.settings.get("time_unit"):
+                described[stored]["units"] = f"{self.settings['time_unit']}-1"
             if plain == "status":
                 described[stored]["flag_values"] = [status.value for status in Status]
                 described[stored]["flag_meanings"] = " ".join(status.name for status in Status)

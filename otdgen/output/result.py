@@ -10,10 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from otdgen.data.dates import Calendar
 from otdgen.engine.status import APPROXIMATE, Status
 from otdgen.errors import InputError
 from otdgen.output import files
 from otdgen.output.plots import figures, movies
+from otdgen.output.plots.maps import calendar_of, length_of_time
 from otdgen.output.plots.style import Scale, Style
 from otdgen.output.record import Record, to_dataset
 
@@ -69,6 +71,7 @@ class Result:
         colorbar: bool = True,
         over: str | None = None,
         fps: float = 10,
+        ridges: bool | Mapping[str, float] = False,
     ) -> Any:
         """Draw what fits the result, save it if there is a path, and return the matplotlib Figure.
 
@@ -78,8 +81,11 @@ class Result:
         vmin, vmax: the ends of the colour scale, or of the vertical axis of lines. Without them, a field's scale
             leaves out a few outliers.
         over: "t0" or "T", for a movie of a result that has both.
+        ridges: draw those of a field of `ftle`: True, or a dict of the options of its `ridges`.
         """
-        style = Style(index, cmap, vmin, vmax, colorbar, over, fps)
+        style = Style(index, cmap, vmin, vmax, colorbar, over, fps, ridges)
+        if ridges is not False and not hasattr(self, "ridges"):
+            raise InputError("Only a result of ftle has ridges. Plot that, such as comparison.full, or leave them out.")
         target, over = movies.plot_path(path, style, self.settings)
         if 0 in self._record.shape:
             raise InputError("There is nothing to plot: the result has no points.")
@@ -124,7 +130,7 @@ class Result:
 
     def _plot_title(self, note: str = "") -> str:
         """With t0 even where it is 0, which a title in text leaves out."""
-        return f"{self._title()}{', t0 = 0' * (self.settings['t0'] == 0)} {note}".strip()
+        return f"{self._title()}{', t0 = 0' * _hides_t0(self.settings)} {note}".strip()
 
     def _title(self) -> str:
         return str(self.settings["system"])
@@ -177,12 +183,19 @@ def heading(result: Result) -> str:
 
 def times_text(settings: Mapping[str, Any]) -> str:
     """The horizon, and the starting time unless it is 0."""
-    return ", ".join(f"{name} = {_span_text(settings[name])}" for name in ("T", "t0") if settings[name] != 0)
+    horizon = f"T = {length_of_time(_span_text(settings['T']), settings)}"
+    return horizon if _hides_t0(settings) else f"{horizon}, t0 = {_span_text(settings['t0'], calendar_of(settings))}"
 
 
-def _span_text(times: Any) -> str:
+def _hides_t0(settings: Mapping[str, Any]) -> bool:
+    return bool(settings["t0"] == 0 and not settings.get("calendar"))
+
+
+def _span_text(times: Any, calendar: Calendar | None = None) -> str:
     if isinstance(times, list):
-        return " … ".join(map(_span_text, times[:: max(len(times) - 1, 1)]))
+        return " … ".join(_span_text(time, calendar) for time in times[:: max(len(times) - 1, 1)])
+    if calendar:
+        return calendar.date(times)
     # Six digits would not tell the frames of a late start apart.
     return f"{times:.6g}" if abs(times) < 1e4 else f"{times:.12g}"
 

@@ -1,5 +1,6 @@
 """Values over two axes, in colour. Every field of every result is drawn by `draw_field`."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,36 +8,62 @@ from typing import Any
 import numpy as np
 
 from otdgen.output.plots.figures import FAILED_COLOUR
+from otdgen.output.plots.maps import NO_DATA
 from otdgen.output.plots.style import Scale
 from otdgen.output.plots.views import View
 
 # Marks the artists that a later drawing on the same axes must know again.
 _OURS = "otdgen-field"
+_OVER = "otdgen-over-field"
+_CURVE_COLOUR = "#e8201a"
 
 
-def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Scale) -> Any:
-    """Returns what a colour bar needs. Failed points have a colour of their own, unless `colours` has one for them."""
+def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Scale, status: Any = None) -> Any:
+    """Returns what a colour bar needs. Failed points have a colour of their own, unless `colours` has one for them.
+
+    With their `status`, so have land and the points that left the data.
+    """
+    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     if not colours.get_bad()[3]:
         colours = colours.with_extremes(bad=FAILED_COLOUR)
+    image = _paint(ax, view, values, cmap=colours, vmin=scale.low, vmax=scale.high, gid=_OURS)
+    _settle_earlier_fields(ax, image)
+    missing = np.isnan(values) if view.blank is None else np.isnan(values) & ~view.blank
+    keys = []
+    for cause, (colour, meaning) in NO_DATA.items():
+        if (marked := missing & (status == cause)).any():
+            _paint(ax, view, np.where(marked, 0, np.nan), cmap=ListedColormap([colour]), gid=_OVER)
+            keys.append(Patch(facecolor=colour, edgecolor="0.5", label=meaning))
+            missing &= ~marked
+    if missing.any():
+        keys.append(Patch(color=colours.get_bad(), label=f"{missing.sum()} failed"))
+    if keys:
+        ax.legend(handles=keys, loc="upper right", fontsize="small").set_gid(_OURS)
+    if view.aspect:
+        ax.set_aspect(view.aspect)
+    return image
+
+
+def draw_curves(ax: Any, curves: Sequence[np.ndarray]) -> None:
+    """Over the field that was drawn last."""
+    from matplotlib.collections import LineCollection
+
+    ax.add_collection(LineCollection(curves, colors=_CURVE_COLOUR, linewidths=0.7, gid=_OVER), autolim=False)
+
+
+def _paint(ax: Any, view: View, values: np.ndarray, **style: Any) -> Any:
     x, y = view.coordinates
-    style = {"cmap": colours, "vmin": scale.low, "vmax": scale.high, "rasterized": True, "gid": _OURS}
     if view.scattered:
         size = np.clip(30_000 / len(x), 1, 40)
-        image = ax.scatter(x, y, c=values, s=size, linewidths=0, plotnonfinite=True, **style)
-    elif x.ndim == 2:
-        image = ax.pcolormesh(_corners(x), _corners(y), values, shading="flat", **style)
-    else:
-        columns, rows = np.isfinite(x), np.isfinite(y)
-        if view.blank is not None:
-            style["alpha"] = np.where(view.blank[columns][:, rows].T, 0.0, 1.0)
-        image = ax.pcolormesh(x[columns], y[rows], values[columns][:, rows].T, shading="nearest", **style)
-    _settle_earlier_fields(ax, image)
-    if missing := np.count_nonzero(np.isnan(values) if view.blank is None else np.isnan(values) & ~view.blank):
-        key = Patch(color=colours.get_bad(), label=f"{missing} failed")
-        ax.legend(handles=[key], loc="upper right", fontsize="small").set_gid(_OURS)
-    return image
+        return ax.scatter(x, y, c=values, s=size, linewidths=0, plotnonfinite=True, rasterized=True, **style)
+    if x.ndim == 2:
+        return ax.pcolormesh(_corners(x), _corners(y), values, shading="flat", rasterized=True, **style)
+    columns, rows = np.isfinite(x), np.isfinite(y)
+    if view.blank is not None and style["gid"] == _OURS:
+        style["alpha"] = np.where(view.blank[columns][:, rows].T, 0.0, 1.0)
+    return ax.pcolormesh(x[columns], y[rows], values[columns][:, rows].T, shading="nearest", rasterized=True, **style)
 
 
 def _corners(centres: np.ndarray) -> np.ndarray:
@@ -49,11 +76,18 @@ def _settle_earlier_fields(ax: Any, image: Any) -> None:
     """One that is now covered goes. Any other takes the new scale, so that one colour bar holds for all."""
     for earlier in [other for other in ax.collections if other.get_gid() == _OURS and other is not image]:
         if np.array_equal(earlier.get_datalim(ax.transData), image.get_datalim(ax.transData)):
-            earlier.remove()
+            _remove_with_overlays(ax, earlier)
         else:
             earlier.set(norm=image.norm, cmap=image.cmap)
     if ax.get_legend() is not None and ax.get_legend().get_gid() == _OURS:
         ax.get_legend().remove()
+
+
+def _remove_with_overlays(ax: Any, field: Any) -> None:
+    """These follow it, up to the next field."""
+    later = ax.collections[list(ax.collections).index(field) + 1 :]
+    for artist in [field, *itertools.takewhile(lambda other: other.get_gid() == _OVER, later)]:
+        artist.remove()
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Style:
     colorbar: bool = True
     over: str | None = None
     fps: float = 10
+    ridges: Any = False  # True, or the keywords of FtleResult.ridges
     # In a movie, each quantity keeps one scale through all frames.
     fixed: Mapping[str, Scale] = field(default_factory=dict)
 
@@ -46,6 +47,8 @@ class Style:
             raise InputError(f"colorbar must be True or False, not {self.colorbar!r}.")
         if not (isinstance(self.fps, Real) and 0 < self.fps < math.inf):
             raise InputError(f"fps must be a positive number of frames a second, not {self.fps!r}.")
+        if not isinstance(self.ridges, bool | np.bool_ | Mapping):
+            raise InputError("ridges must be True, or a dict of options such as {'strength': 0.2, 'length': 1}.")
         self.colours()
 
     def colours(self) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from otdgen.engine.status import Status
+from otdgen.output.plots.maps import aspect_of, with_unit
 from otdgen.output.record import Record
 
 _MOST_VARYING_STATES = 3
@@ -21,6 +22,7 @@ class View:
     selection: tuple[Any, ...]  # into the axes of the points and the horizons
     scattered: bool = False
     note: str = ""
+    aspect: float | None = None  # of a map
     blank: np.ndarray | None = None  # of the values shown: those outside a section, which are no failures
 
     @property
@@ -42,6 +44,12 @@ def still(record: Record) -> Record:
 
 
 def choose_view(record: Record) -> View:
+    view = _plain_view(record)
+    labels = [with_unit(name, record.settings) for name in view.labels]
+    return replace(view, labels=labels, aspect=aspect_of(view.labels, view.coordinates, record.settings))
+
+
+def _plain_view(record: Record) -> View:
     view = _over_states(record) or _over_axes(record)
     if not record.settings.get("formulas"):
         return view
