@@ -7,12 +7,12 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from otdgen.api.integration import LONG_RUN
-from otdgen.cli import pictures, projects, runs
+from otdgen.cli import measured, pictures, projects, runs
 from otdgen.errors import InputError, suggest
 from otdgen.execution.options import Integrator
 from otdgen.package import VERSION
 
-_SYSTEM = "a name (from systems/ here, else bundled), a system file, or a compiled module"
+_SYSTEM = "a name (from systems/ here, else bundled), a system file, a compiled module, or velocity files"
 _HORIZONS = "the horizon; negative runs backward, and LOW:HIGH:COUNT gives a history"
 
 
@@ -22,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_run_options(command: argparse.ArgumentParser, horizon: str | None, one_point: bool = False) -> None:
-    command.add_argument("system", metavar="SYSTEM", help=_SYSTEM)
+    command.add_argument("system", metavar="SYSTEM", nargs="+", help=_SYSTEM)
     if horizon:
         command.add_argument("-T", required=True, help=horizon)
     where = command.add_argument_group("points")
@@ -50,13 +50,14 @@ def _add_run_options(command: argparse.ArgumentParser, horizon: str | None, one_
         output.add_argument("--threads", help="how many (all cores)")
         output.add_argument("--scheduler", metavar="ADDRESS", help="compute on this Dask scheduler")
     pictures.add_flags(command)
+    measured.add_flags(command)
 
 
 def _add_ftle_options(command: argparse.ArgumentParser, gradients: bool = True) -> None:
     command.add_argument("--refine", action="store_true", help="sweep until the reduced exponents are the true ones")
     command.add_argument("--max-sweeps", help="the most sweeps of --refine (300)")
     if gradients:
-        command.add_argument("--gradient", help="variational (the default), otd or differences")
+        command.add_argument("--gradient", help="variational (the default), otd, differences or grid")
         command.add_argument("--separation", help="the distance of the points of differences (1e-8 of the state)")
     command.add_argument("--components", metavar="X,Y", help="perturb and observe these states alone")
     command.add_argument("--vectors", action="store_true", help="also save the Cauchy-Green vectors")
@@ -83,7 +84,8 @@ def _build_parser() -> tuple[_Parser, list[str]]:
     command.add_argument("name", metavar="NAME")
     add("list", projects.list_systems, "List the systems here and the bundled ones.", "")
     command = add("show", projects.show, "Print a system's equations, parameters and Jacobian.", "lorenz63")
-    command.add_argument("system", metavar="SYSTEM", help="a name or a system file")
+    command.add_argument("system", metavar="SYSTEM", nargs="+", help="a name, a system file, or velocity files")
+    measured.add_flags(command)
     command.add_argument("--code", action="store_true", help="print the generated Cython instead")
     command = add(
         "build", projects.build, "Compile systems into modules that can be imported.", "lorenz63 --out compiled"

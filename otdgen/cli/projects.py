@@ -5,6 +5,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from otdgen.cli import measured
 from otdgen.declare import files
 from otdgen.errors import InputError, OtdgenError
 from otdgen.package import SYSTEMS, render
@@ -42,12 +43,16 @@ def list_systems(options: Namespace) -> None:
 
 
 def show(options: Namespace) -> None:
+    given = measured.system_of(options)
     if options.code:
-        print(systems.source_of(options.system).text, end="")
+        print(systems.source_of(given).text, end="")
         return
     from otdgen.declare.describe import describe
 
-    path = files.find(options.system)
+    if not isinstance(given, str):
+        print(describe(given))
+        return
+    path = files.find(given)
     system = files.load(path, files.read(path))
     print(f"{system.name}: {_summary(path)}".rstrip(": "), describe(system), sep="\n\n")
 

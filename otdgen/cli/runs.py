@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import otdgen
-from otdgen.cli import numbers, pictures
+from otdgen.cli import measured, numbers, pictures
 from otdgen.cli.array_files import number_or_array
 from otdgen.cli.report import report
 from otdgen.errors import InputError
@@ -24,8 +24,10 @@ from otdgen.runtime.interface import Model, model_of
 _SECTION_POINTS = 251
 # The flags that become keyword arguments as they are, with the type of each.
 _TYPES: dict[str, Any] = {option.name: option.type for option in fields(Integrator)}
-_TYPES |= {"gradient": str, "separation": float, "threshold": float, "transient": float}
-_TYPES |= {"max_sweeps": int, "threads": int, "T": range, "t0": range, "times": range, "components": list}
+_TYPES |= {"gradient": str, "separation": float, "threshold": float}
+_TYPES |= {"max_sweeps": int, "threads": int, "components": list}
+# These may be ranges, dates or durations.
+_TIMES = ("T", "t0", "times", "transient", "dt", "max_step")
 
 
 def ftle(options: Namespace) -> int:
@@ -64,10 +66,14 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in re.split(r",(?![^\[]*\])", text)]
 
 
-def _keywords(options: Namespace) -> dict[str, Any]:
-    readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole, range: numbers.values, list: _names}
-    given = {name: text for name, text in vars(options).items() if name in _TYPES and text is not None}
-    keywords = {name: readers.get(_TYPES[name], numbers.number)(text) for name, text in given.items()}
+def _keywords(options: Namespace, system: Any) -> dict[str, Any]:
+    readers: dict[Any, Callable[[str], Any]] = {str: str, int: _whole, list: _names}
+    keywords = {}
+    for name, text in vars(options).items():
+        if text is not None and name in _TIMES:
+            keywords[name] = measured.read_times(system, text, name)
+        elif text is not None and name in _TYPES:
+            keywords[name] = readers.get(_TYPES[name], numbers.number)(text)
     return keywords | {"parameters": numbers.assignments(options.set, "--set", number_or_array)}
 
 
@@ -85,24 +91,29 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
         raise InputError(f"{name} is in both --grid and --at. Give it once.")
     domain = {} if model.lattice else model.description["domain"]
     free = [name for name in domain if name not in fixed][:2]
+    if section and not grid:
+        grid = measured.default_grid(model, fixed)
     if section and not grid and len(free) == min(len(model.description["states"]), 2):
         grid = {name: np.linspace(domain[name][0], domain[name][1], _SECTION_POINTS) for name in free}
     return grid | fixed
 
 
 def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> int:
-    keywords |= _keywords(options)
+    system = measured.system_of(options)
+    keywords |= _keywords(options, system)
     T, one_point = keywords.get("T", 0), "times" in keywords
     if one_point:
         keywords["times"] = np.atleast_1d(keywords["times"])
     output = None if options.output is None else paths.writable_path(options.output)
     style = pictures.plot_keywords(options, {"T": T, "t0": keywords.get("t0", 0)})
+    if "ridges" in style and function is not otdgen.ftle:
+        raise InputError("--ridges is for the fields of `otdgen ftle`. Leave it out.")
     streams = output is not None and output.suffix.lower() == ".zarr" and function in (otdgen.ftle, otdgen.spectrum)
     if streams:
         keywords["store"] = output
     elif output is not None:
         files.saving_path(output)
-    module = otdgen.build(options.system)
+    module = otdgen.build(system)
     section = function in (otdgen.ftle, otdgen.compare) and (np.ndim(T) == 0 or is_movie(options.plot))
     points = _points(options, model_of(module), keywords["parameters"], section)
     if one_point and np.shape(points)[:1] == (1,):
