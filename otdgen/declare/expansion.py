@@ -16,7 +16,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expressions import BESSEL, SMOOTH, children, is_constant, name_of, rewrite, variables, walk
 from otdgen.declare.numeric import evaluate_all
-from otdgen.declare.series import Near, Series, shifted
+from otdgen.declare.series import Near, Nearest, Series, shifted
 
 # The function above the line, if any, and the one below it.
 QUOTIENTS = {
@@ -73,6 +73,8 @@ class Expansion:
         return Near(far, *meant, evaluate=False)
 
     def _moves(self, node: sp.Basic) -> bool:
+        if isinstance(node, Nearest):
+            return False
         return node is self.small or node == self.pivot or any(map(self.moves, children(node)))
 
     def _split(self, node: sp.Expr) -> Split:
@@ -155,7 +157,7 @@ class Expansion:
             return sp.S.Zero
         if value.is_number and not value.is_real:
             raise IrregularError
-        if node.is_Function and value.is_number and arguments[-1] != 0:
+        if node.is_Function and arguments[-1].is_number and arguments[-1] != 0:
             # exp(1e-15) would pass for 1, though r**2 + 1e-15 is a divisor with no zero. sin(3.14159…) is 0.
             if abs(arguments[-1]) < 1e6 * _ROUNDING:
                 raise IrregularError

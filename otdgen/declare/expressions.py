@@ -13,7 +13,7 @@ from sympy.core.relational import Relational
 
 from otdgen.declare.lookups import Lookup
 from otdgen.declare.printing import as_text
-from otdgen.declare.traversal import VARIABLES, children, rewrite, walk
+from otdgen.declare.traversal import VARIABLES, children, rebuilt, rewrite, walk
 from otdgen.errors import DeclarationError
 
 MAX_DEPTH = 200
@@ -82,6 +82,8 @@ def plain(node: sp.Basic) -> sp.Basic:
         return sp.log(node.args[0]) / sp.log(node.args[1])
     if isinstance(node, sp.re | sp.conjugate) and not is_constant(node):
         return node.args[0]
+    if node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_Integer and node.exp.is_even:
+        return node if is_constant(node) else rebuilt(node, [node.base.args[0], node.exp])
     return node
 
 

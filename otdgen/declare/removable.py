@@ -14,8 +14,8 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split
 from otdgen.declare.expressions import is_constant, mentions
-from otdgen.declare.series import Near, Series
-from otdgen.declare.traversal import rebuilt, rewrite, walk, written_size
+from otdgen.declare.series import Near, Nearest, Series
+from otdgen.declare.traversal import children, rebuilt, rewrite, walk, written_size
 
 Place = tuple[sp.Expr, sp.Expr]  # a subexpression, and its value there
 
@@ -24,6 +24,8 @@ _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     **{sp.sin: sp.asin, sp.cos: sp.acos, sp.tan: sp.atan, sp.sinh: sp.asinh, sp.cosh: sp.acosh, sp.tanh: sp.atanh},
     **{sp.asin: sp.sin, sp.acos: sp.cos, sp.atan: sp.tan, sp.asinh: sp.sinh, sp.acosh: sp.cosh, sp.atanh: sp.tanh},
 }
+# sympy raises the others at a branch point, and the quotient is then left as it was written.
+_NO_EXPANSION = (ArithmeticError, RecursionError, TypeError, ValueError)
 # These bound the search, so that its cost grows only with the size of the equation.
 _MOST_PLACES = 12  # for one divisor
 _DEEPEST_PIVOT = 7  # in levels below the divisor
@@ -113,7 +115,7 @@ def _splits(expansion: Expansion, parts: Sequence[sp.Expr], positions: Sequence[
     for position in positions:
         try:
             splits[position] = expansion.split(parts[position])
-        except ArithmeticError:
+        except _NO_EXPANSION:
             continue
     return splits
 
@@ -124,7 +126,7 @@ def _join_terms(expansion: Expansion, terms: Sequence[sp.Expr], suspects: list[i
         return None
     try:
         total = expansion.total(list(poles.values()))
-    except ArithmeticError:
+    except _NO_EXPANSION:
         return None
     return (list(poles), total) if total[0] > min(order for order, _ in poles.values()) else None
 
@@ -166,10 +168,14 @@ def _zeros(divisor: sp.Expr) -> tuple[Place, ...]:
     level = [(divisor, sp.S.Zero)]
     for _ in range(_DEEPEST_PIVOT + 1):
         # sympy spreads a factor or a sign over a sum, and merges products, so that these are poor pivots.
-        places += [(pivot, root) for pivot, root in level if not (pivot.is_Add or pivot.is_Mul or pivot in walk(root))]
+        places += [(pivot, root) for pivot, root in level if not (pivot.is_Add or pivot.is_Mul or _needs(root, pivot))]
         inner = (place for pivot, root in level for place in _inward(pivot, root) if _is_real(place[1]))
         level = list(itertools.islice(inner, _MOST_PLACES))
     return tuple(places[:_MOST_PLACES])
+
+
+def _needs(root: sp.Expr, pivot: sp.Expr) -> bool:
+    return pivot in walk(root, lambda node: () if isinstance(node, Nearest) else children(node))
 
 
 def _is_real(root: sp.Expr) -> bool:
@@ -196,6 +202,10 @@ def _inward(node: sp.Expr, value: sp.Expr) -> Iterator[Place]:
     elif type(value) is type(node) and len(node.args) == 1:
         yield node.args[0], value.args[0]
     elif type(node) in _INVERSES:
-        yield node.args[0], _INVERSES[type(node)](value)
+        argument, first = node.args[0], _INVERSES[type(node)](value)
+        if isinstance(node, sp.sin | sp.cos | sp.tan) and value in (-1, 0, 1):
+            period = sp.pi if value == 0 else 2 * sp.pi
+            yield argument, first + period * Nearest((argument - first) / period)
+        yield argument, first
     elif value == 0 and node.is_Function and not isinstance(node, sp.Piecewise):
         yield node.args[-1], value

@@ -1,4 +1,4 @@
-"""The two nodes in which an expression is written beside a removable singularity, and the functions' series."""
+"""The nodes in which an expression is written beside a removable singularity, and the functions' series."""
 
 import functools
 from typing import Any
@@ -31,6 +31,13 @@ class Near(sp.Function):
     @property
     def limits(self) -> list[tuple[sp.Expr, sp.Expr]]:
         return list(zip(self.args[2::2], self.args[3::2], strict=True))
+
+
+class Nearest(sp.Function):
+    """The nearest whole number. It picks one zero of a periodic divisor, and so counts as a constant."""
+
+    is_integer = True
+    in_mpmath = staticmethod(mpmath.nint)
 
 
 def shifted(node: sp.Expr, centre: sp.Expr, w: sp.Expr) -> sp.Expr | None:

@@ -10,7 +10,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from otdgen.declare.expressions import BESSEL, COMPARISONS, VARIABLES, is_constant, plain, to_double
 from otdgen.declare.lookups import Lookup
 from otdgen.declare.mass import Solved
-from otdgen.declare.series import Near, Series, sinc
+from otdgen.declare.series import Near, Nearest, Series, sinc
 from otdgen.errors import DeclarationError
 from otdgen.generate.graph import Graph, Node, Reading, Trait
 
@@ -120,6 +120,8 @@ class Lowering:
             return graph.select(graph.call(comparison, graph.zero, args[0]), above, below)
         if kind is Lookup:
             return self._lookup(expr, args)
+        if kind is Nearest:
+            return graph.call("floor", graph.add(args[0], graph.number(0.5)))
         if kind is Series:
             return graph.polynomial(args[0], args[2:])
         if kind is sp.im:

@@ -4,9 +4,11 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from sympy.codegen.cfunctions import expm1, log1p
 
 import otdgen
+from otdgen.declare.expressions import BESSEL
 
 z = sp.symbols("z:8")
 # sin and cos alone take another path than the pair, which a derivative brings about.
@@ -63,6 +65,20 @@ def test_functions_of_one_argument(rhs, rng):
             limit = 1e4 if name in ("exp", "tanh") else np.inf
             worst, at = max((ulps(y, getattr(mpmath, name)(np.clip(x, -limit, limit))), x) for x, y in pairs)
             assert worst <= 4, (name, at)
+
+
+def test_special_functions(rng):
+    orders = (0, 1, 7, 40)
+    forms = [(function.__name__, (), function(z[0])) for function in (expm1, log1p, sp.erfc, sp.sinc)]
+    forms += [(kind.__name__, (order,), kind(order, z[0])) for kind in BESSEL for order in orders]
+    states = [z[0], *sp.symbols(f"row:{len(forms) - 1}")]
+    rhs = otdgen.build(otdgen.System({state: form[2] for state, form in zip(states, forms, strict=True)})).rhs
+    arguments = np.r_[1e-5, 10 ** rng.uniform(-4, 2.8, 12), 690, -1e-9, -0.9]
+    values = rhs(0.0, np.tile(arguments[:, None], len(states)))
+    for (name, order, _), column in zip(forms, values.T, strict=True):
+        exact = [getattr(mpmath, name)(*order, mpmath.mpf(x)) for x in arguments]
+        expected = [float(value) if isinstance(value, mpmath.mpf) else np.nan for value in exact]
+        assert_allclose(column, expected, rtol=1e-13 if order else 2e-15, atol=1e-300, err_msg=f"{name}{order}")
 
 
 def test_power(rhs, rng):
