@@ -16,6 +16,7 @@ from otdgen.cli import measured, numbers, pictures
 from otdgen.cli.array_files import number_or_array
 from otdgen.cli.report import report
 from otdgen.errors import InputError
+from otdgen.execution.complex_points import real_names
 from otdgen.execution.options import Integrator
 from otdgen.output import files, paths
 from otdgen.output.plots.movies import is_movie
@@ -90,7 +91,8 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
     for name in grid.keys() & fixed.keys():
         raise InputError(f"{name} is in both --grid and --at. Give it once.")
     domain = {} if model.lattice else model.description["domain"]
-    free = [name for name in domain if name not in fixed][:2]
+    taken = {part for name in fixed for part in real_names(model, name)}
+    free = [name for name in domain if name not in taken][:2]
     if section and not grid:
         grid = measured.default_grid(model, fixed)
     if section and not grid and len(free) == min(len(model.description["states"]), 2):
