@@ -12,10 +12,10 @@ x, y, c = sp.symbols("x y c")
 WAVE = otdgen.System({x: 0, y: sp.sin(x) + sp.cos(x) * y * c}, {c: 0})
 
 
-def test_the_default_pair_converges_with_the_step():
-    truth = otdgen.ftle("double_gyre", [0.7, 0.3], 8, rtol=1e-14, atol=1e-14).state
-    coarse, fine = (otdgen.ftle("double_gyre", [0.7, 0.3], 8, rtol=1e-9, atol=1, max_step=h).state for h in (1, 0.25))
-    assert np.linalg.norm(fine - truth) < 1e-11 < np.linalg.norm(coarse - truth) < 1e-7
+def test_the_default_pair_has_order_eight():
+    truth = otdgen.ftle("lorenz63", [1, 1, 20], 1, rtol=1e-14, atol=1e-14).state
+    coarse, fine = (otdgen.ftle("lorenz63", [1, 1, 20], 1, rtol=0.5, max_step=h).state - truth for h in (0.05, 0.025))
+    assert 7.5 < np.log2(np.linalg.norm(coarse) / np.linalg.norm(fine)) < 10.5
 
 
 @pytest.mark.parametrize(("rtol", "accuracy"), [(1e-8, 3e-11), (1e-10, 1e-13)])
