@@ -9,8 +9,9 @@ import numpy as np
 from otdgen.engine.compiled import Form, StepperFactory, load
 from otdgen.engine.outcome import Outcome, empty_outcome
 from otdgen.engine.repeats import settle
+from otdgen.engine.smooth_modes import Strain, smooth_modes
 from otdgen.engine.steppers import STEPPERS
-from otdgen.runtime.interface import Layout, Model
+from otdgen.runtime.interface import Binding, Layout, Model
 
 # Verner's weights exceed 100, so below this tolerance his pair loses more to rounding than it gains.
 _VERNER_ROUNDING = 5e-13
@@ -96,7 +97,16 @@ def leading_modes(run: Run, batch: Batch, rank: int) -> tuple[np.ndarray, np.nda
     """U(t0), and the status of finding it."""
     count, n = batch.points.shape
     modes, status = np.empty((count, rank, n)), np.zeros(count, np.int8)
-    run.engine.leading_modes(run, batch, modes, status)
+    if "space" in run.model.description:
+        for index, point in enumerate(batch.points):
+            scalars = run.scalars.copy()
+            scalars[batch.varied_slots] = batch.varied_values[index]
+            t0 = run.t0 if batch.t0 is None else float(batch.t0[index])
+            strain = Strain(run.model, Binding(dict(run.parameters), scalars, run.layout), t0, run.direction, point)
+            modes[index], status[index] = smooth_modes(strain, rank, run.rtol)
+            run.check()
+    else:
+        run.engine.leading_modes(run, batch, modes, status)
     run.check()
     return modes, status
 

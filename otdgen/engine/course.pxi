@@ -11,6 +11,7 @@ ctypedef struct Lanes:
     vec elapsed, goal, h, steps, check_at
     vec most_growth  # of the next step: none straight after a rejection
     vec busy  # 1 or 0
+    double smoothest[2]  # the least roughness so far of a PDE's state, and of its columns
     Py_ssize_t point[LANES]
     Py_ssize_t output[LANES]  # the horizon that each is bound for
 
@@ -67,6 +68,7 @@ cdef void refill(Course* course, int lane) noexcept nogil:
     load_point(&course.motion, course.points, course.next_point, lane)
     lanes.point[lane] = course.next_point
     lanes.output[lane] = 0
+    lanes.smoothest[0] = lanes.smoothest[1] = INFINITY
     set_lane(&lanes.elapsed, lane, along, 0)
     set_lane(&lanes.goal, lane, along, course.horizons[0])
     set_lane(&lanes.h, lane, along, course.first_steps[course.next_point])
@@ -215,6 +217,18 @@ cdef inline vec ending_before(Course* course, const Step* step) noexcept nogil:
     return ending_at(course, step.start) if first_L == NULL else ending_in(course.problem, first_L)
 
 
+cdef void check_resolution(Course* course, bint arrived) noexcept nogil:
+    """A rough start, such as noise, is no fault as long as it fades."""
+    cdef const Stepper* stepper = course.motion.stepper
+    cdef double* smoothest = course.lanes.smoothest
+    cdef double state, columns
+    stepper.roughness(stepper.self, &state, &columns)
+    if state > max(1, 0 if arrived else 2 * smoothest[0]) or columns > max(1, 2 * smoothest[1]):
+        course.reports.status[course.lanes.point[0]] = UNDER_RESOLVED
+    smoothest[0] = min(smoothest[0], state)
+    smoothest[1] = min(smoothest[1], columns)
+
+
 cdef void run_course(Course* course) noexcept nogil:
     cdef Watch* watch = course.problem.watch
     cdef Lanes* lanes = &course.lanes
@@ -244,6 +258,8 @@ cdef void run_course(Course* course) noexcept nogil:
         arrived = accepted & less_equal(lanes.goal, lanes.elapsed)
         if has_endings and lane_bits(arrived):
             ending = select(arrived, ending_at(course, step.start + step.span), ending)
+        if course.motion.stepper.roughness != NULL and lane_bits(accepted):
+            check_resolution(course, lane_bits(arrived) != 0)
         stuck = resize_step(course, absolute(step.h), error, accepted, lands)
         watch.done = course.finished + get(&lanes.elapsed, 0) * per_horizon
 

@@ -41,7 +41,7 @@ cdef void load_point(Motion* motion, const Points* points, Py_ssize_t point, int
             set_lane(motion.y + (1 + k) * rows + i, lane, along, i % (k + 1) == 0)
     reset_factors(&motion.factors, lane)
     reset_signs(&motion.signs, lane, along)
-    set_lane(&motion.interval, lane, along, 4 if problem.form == TANGENTS else 1)
+    set_lane(&motion.interval, lane, along, 4 if problem.form == TANGENTS and not motion.stepper.collapses else 1)
     set_lane(&motion.waited, lane, along, 0)
 
 
@@ -101,5 +101,5 @@ cdef inline void after_step(Motion* motion, mask accepted) noexcept nogil:
     collapse = orthonormalise(&motion.factors, Q, due)
     rebalance(&motion.factors, Q, due)
     note_scale(&motion.signs, &motion.factors)
-    if form == TANGENTS:
+    if form == TANGENTS and not motion.stepper.collapses:
         adapt_interval(motion, due, collapse)

@@ -58,6 +58,7 @@ ctypedef struct Step:
 ctypedef struct Stepper:
     void* self
     bint adaptive
+    bint collapses  # whether one step can bring the columns close to each other
     const vec* first_L  # if the method keeps it: what `flow` left at the start of the last attempt
     # A first step from y at the time t. NaN where the equations are not finite there.
     vec (*first_step)(void* self, vec t, const vec* y, vec horizon) noexcept nogil
@@ -69,6 +70,9 @@ ctypedef struct Stepper:
     vec (*relative_error)(void* self, vec worst) noexcept nogil
     # Apply the transpose of the step that was last attempted to the k columns, in the lanes that are moving.
     void (*step_back)(void* self, const Step* step, mask moving, vec* columns) noexcept nogil
+    # For a PDE: the share of the highest wavenumbers in the state and in the columns, at the end of the last attempt.
+    # Above 1 they are not resolved.
+    void (*roughness)(void* self, double* of_state, double* of_columns) noexcept nogil
 
 
 cdef inline bint must_stop(Watch* watch) noexcept nogil:

@@ -21,10 +21,11 @@ class Status(enum.IntEnum):
     SLIDING = 12
     LEFT_DATA = 13
     ON_LAND = 14
+    UNDER_RESOLVED = 15
 
 
 # These keep their numbers, as estimates. Every other status comes with NaN.
-APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE)
+APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE, Status.UNDER_RESOLVED)
 
 ADVICE = {
     Status.BAD_START: "the start is NaN or infinite",
@@ -38,6 +39,10 @@ ADVICE = {
     Status.NOT_CONVERGED: "an iteration did not converge, and the values are estimates; raise max_sweeps or give modes",
     Status.INACCURATE: "the values are estimates: f jumped, tighter tolerances did not settle the gradient, "
     "or rounding or differencing spoiled an exponent",
+    Status.UNDER_RESOLVED: (
+        "a field or its perturbations reach the finest scale of the grid, and the values are estimates; "
+        "raise the number of points in space"
+    ),
     Status.PENDING: "not computed yet; repeat the run to finish the store",
     Status.LEFT_DATA: "the trajectory starts outside the data, or leaves them; shorten T, or give a wider region",
     Status.ON_LAND: "the trajectory starts or strands where the data are missing",

@@ -7,12 +7,15 @@ from otdgen.methods.task import Task
 from otdgen.runtime.interface import Model
 
 _KEPT_JACOBIANS = 16  # one for each stage of a step, and a few to look for kinks
+_PDE_COPIES = 150  # of the state, roughly: the coefficients of a step, and the Jacobians on the fine grid
 
 
 def thread_bytes(model: Model, task: Task, n: int) -> int:
     """The engine's workspace: three copies of the columns, two of R, the stages and their Jacobians."""
     k = min(task.columns(n), n)
     stages = 13 * task.coupled_columns()
+    if "space" in model.description:
+        stages = 12 * k + _PDE_COPIES
     return 8 * (1 if model.along else model.lanes) * (n * (3 * k + stages + 80) + 2 * k * k) + task.point_bytes(n)
 
 

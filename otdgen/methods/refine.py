@@ -31,11 +31,11 @@ def block_size(rank: int) -> int:
     return rank + max(2, rank // 4)
 
 
-def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray) -> float:
+def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray, is_pde: bool = False) -> float:
     """After how many a point gives up and takes the full run: 0 where that is the better bet from the start."""
     if n <= 3 * block_size(rank):
         return 0  # the search space would be everything
-    if n > _LARGEST_FULL:
+    if n > _LARGEST_FULL or is_pde:  # a full run would follow its fastest decay
         return math.inf
     # In sweeps of one vector, as measured on Lorenz-96: the columns, and keeping them orthogonal.
     full = n / 6 + n**2 / 800
@@ -54,7 +54,7 @@ def refined(
     max_sweeps: int,
     vectors: bool,
 ) -> Singular:
-    paying = sweeps_that_pay(norm.size, rank, horizons)
+    paying = sweeps_that_pay(norm.size, rank, horizons, "space" in run.model.description)
     if not paying:
         return _from_full_run(run, norm, batch, horizons, rank, vectors)
     found = _from_sweeps(run, norm, batch, modes, horizons, rank, int(min(paying, max_sweeps)))
@@ -109,6 +109,7 @@ def _iterate(
     uncertainty = np.full((count, 1), np.nan)
 
     active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
+    is_rough = np.zeros(count, bool)  # the first sweep may be the only one to see its vectors grow rough
     for sweep in range(max_sweeps):
         if recording is None or sweep in _RECORDING_SWEEPS:
             forward = recording = record(run, norm, batch[active], space, horizon, recording)
@@ -133,6 +134,8 @@ def _iterate(
         going = ~broken & (residual.max(axis=1) > tolerance)
         verdict = np.where(forward.status == Status.OK, recording.status[owners], forward.status)
         status[active] = np.where(going, Status.NOT_CONVERGED, verdict)
+        is_rough[active] |= verdict == Status.UNDER_RESOLVED
+        status[active[is_rough[active] & ~broken]] = Status.UNDER_RESOLVED
         status[active[broken & np.isfinite(forward.logs[:, 0, 0])]] = Status.NOT_FINITE
         for array in (logs, errors, right, left, states, uncertainty):
             array[active[broken]] = np.nan

@@ -57,6 +57,28 @@ typedef struct {
     double rtol, atol;
 } SmallStep;
 
+/* The Fourier modes of a PDE, in its shape->arrays[0]. A spectrum is `vectors` of real parts and as many imaginary. */
+typedef struct {
+    int64_t vectors, entries;           /* the latter in the L of a Split */
+    const otd_unaligned *weight, *edge; /* of each mode in a mean square; and that again, or 0 unless it is very high */
+    const otd_unaligned *copies;        /* how many modes the grid takes for the same one */
+} Modes;
+
+/* A PDE as z' = Λ z + N(z, t), where a column is a spectrum for each field. `work` has shape->entries vectors. */
+typedef struct {
+    int64_t fields;
+    const int64_t *group; /* Λ couples only fields that have the same number here */
+    /* From columns of values to spectra, and back. With `dual`, each is the transpose of the other one without. */
+    void (*analyse)(const Shape *, vec *work, const vec *values, vec *spectra, ptrdiff_t count, int dual);
+    void (*synthesise)(const Shape *, vec *work, const vec *spectra, vec *values, ptrdiff_t count, int dual);
+    /* Λ, as fields × fields spectra, of which it skips those that are zero. It readies `work` for the next two. */
+    void (*linear)(const Shape *, const vec *p, vec *work, vec *matrix);
+    /* N, and the product with its Jacobian or the transpose of that. */
+    void (*flow)(const Shape *, const vec *p, const vec *t, vec *work, const vec *z, vec *f, vec *L);
+    void (*product)(const Shape *, const vec *p, vec *work, const vec *L, const vec *V, vec *out, ptrdiff_t count,
+                    int transposed);
+} Split;
+
 /* p has `slots` vectors: the parameters, what prepare() derives from them, and last an (offset, period) pair for
    each of the `switches` families of switching times. An instant t has `time_slots`: the time, and what clock()
    derives from it. `kinks` is set if the Jacobian may jump with the state. */
@@ -67,6 +89,7 @@ typedef struct {
     RightHandSide variational, otd, reduced;
     Product jvp, vjp;
     vec (*step)(const SmallStep *); /* if there is one; it returns the squared error in units of the tolerance */
+    const Split *split; /* for a PDE */
 } Kernel;
 
 #endif

@@ -118,12 +118,28 @@ cdef extern from "kernel.h" nogil:
         Py_ssize_t columns
         double rtol, atol
 
+    ctypedef struct Modes:
+        int64_t vectors, entries
+        const unaligned_vec* weight
+        const unaligned_vec* edge
+        const unaligned_vec* copies
+
+    ctypedef struct Split:
+        int64_t fields
+        const int64_t* group
+        void (*analyse)(const Shape*, vec*, const vec*, vec*, Py_ssize_t, bint) noexcept nogil
+        void (*synthesise)(const Shape*, vec*, const vec*, vec*, Py_ssize_t, bint) noexcept nogil
+        void (*linear)(const Shape*, const vec*, vec*, vec*) noexcept nogil
+        void (*flow)(const Shape*, const vec*, const vec*, vec*, const vec*, vec*, vec*) noexcept nogil
+        void (*product)(const Shape*, const vec*, vec*, const vec*, const vec*, vec*, Py_ssize_t, bint) noexcept nogil
+
     ctypedef struct Kernel:
         int64_t along, kinks, parameters, slots, switches, time_slots
         void (*prepare)(vec*) noexcept nogil
         void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced
         Product jvp, vjp
+        const Split* split
         vec (*step)(const SmallStep*) noexcept nogil
 
 cdef extern from "glue.h":

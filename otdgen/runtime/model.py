@@ -16,6 +16,7 @@ from otdgen.runtime.lattice import Lattice
 from otdgen.runtime.layout import Fields, Form, Layout
 from otdgen.runtime.network import Network
 from otdgen.runtime.rolled import Rolled
+from otdgen.runtime.spectral import Spectral
 
 # Raise this when kernel.h, or anything in this folder that otdgen itself reads, changes.
 ABI = 2
@@ -24,6 +25,7 @@ FORMS: dict[str, type[Form]] = {
     "rolled": Rolled,
     "lattice": Lattice,
     "network": Network,
+    "spectral": Spectral,
 }
 
 

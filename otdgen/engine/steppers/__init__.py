@@ -5,6 +5,7 @@ from functools import partial
 
 from otdgen.engine.compiled import StepperFactory
 from otdgen.engine.steppers.explicit import explicit
+from otdgen.engine.steppers.exponential import exponential
 from otdgen.runtime import tableaus
 
 # By name, and then by the number of lanes.
@@ -14,4 +15,5 @@ STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
     "verner76": partial(explicit, tableaus.VERNER76),
     "dopri54": partial(explicit, tableaus.DOPRI54),
     "rk4": partial(explicit, tableaus.RK4),
+    "exponential": exponential,
 }
