@@ -16,6 +16,7 @@ from otdgen.toolchain.systems import build
 
 if TYPE_CHECKING:
     from otdgen.declare.interpolation import interpolate
+    from otdgen.declare.space import inverse_laplacian
     from otdgen.declare.system import System
     from otdgen.declare.velocity import velocity
 
@@ -39,6 +40,7 @@ __all__ = [
     "eigenvector_rate",
     "ftle",
     "interpolate",
+    "inverse_laplacian",
     "open_result",
     "otd",
     "spectrum",
@@ -52,6 +54,10 @@ _DECLARING = {"System": "system", "interpolate": "interpolation", "velocity": "v
 def __getattr__(name: str) -> Any:
     if name in _DECLARING:
         return getattr(importlib.import_module(f"otdgen.declare.{_DECLARING[name]}"), name)
+    if name == "inverse_laplacian":
+        from otdgen.declare.space import inverse_laplacian
+
+        return inverse_laplacian
     raise AttributeError(f"module 'otdgen' has no attribute {name!r}")
 
 

@@ -45,6 +45,8 @@ def make_job(
     if model_of(module).tables:
         module = tables.for_times(module, np.add.outer(integrator.t0, [0, task.span]) if times is None else times)
     model = model_of(module)
+    if "space" in model.description and integrator.method not in ("auto", "stiff"):
+        raise InputError(f"method={integrator.method!r} is not for PDEs. Leave it out, for the exponential stepper.")
     values = fixed_parameters(model, points, parameters)
     outline = without_tables(model, values)
     n = outline.layout.n

@@ -23,6 +23,7 @@ from otdgen.output import paths
 from otdgen.output.parameters import recorded_parameters
 from otdgen.output.record import Record
 from otdgen.package import VERSION
+from otdgen.runtime.spectral import Spectral
 
 _LARGEST_RECORDED_START = 1000
 
@@ -79,11 +80,21 @@ def _when_used(job: Job) -> dict[str, Any]:
     settings = {
         "t0": isinstance(job.integrator.t0, tuple) and list(job.integrator.t0),
         "metric": [f"g[{entry['row']}, {entry['column']}] = {entry['value']['text']}" for entry in metric],
+        "space": _box(job),
         "components": components and list(components.names),
         "formulas": section and {name: formula.text for name, formula in section.formulas.items()},
         **tables.recorded(job.model),
     }
     return {key: value for key, value in settings.items() if value}
+
+
+def _box(job: Job) -> dict[str, float | None]:
+    """The length of a PDE's box along each coordinate, or None where the grid varies it."""
+    if not isinstance(form := job.model.form, Spectral):
+        return {}
+    varied = {name: np.meshgrid(*job.points.axes.values(), sparse=True)[i] for i, name in enumerate(job.points.axes)}
+    lengths = form.lengths({**job.parameters, **(varied if isinstance(job.points, Grid) else {})})
+    return {name: None if np.ndim(length) else float(length) for name, length in lengths.items()}
 
 
 def in_memory(job: Job, resources: Resources) -> Record:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from otdgen.declare.expressions import KernelFunction, deep_recursion, name_of, text, variables
 from otdgen.declare.lattice import Lattice
+from otdgen.declare.spectral import Spectral
 from otdgen.declare.system import System, declaration_of
 from otdgen.declare.traversal import walk, written_size
 
@@ -24,6 +25,8 @@ def describe(system: System) -> str:
         # In terms of the sums, which have a section of their own.
         differentiated = [(label, rate) for (label, _), rate in zip(differentiated, declared.rates, strict=True)]
         moving += [name_of(stage.target) for stage in declared.form.stages if stage.moves]
+    if isinstance(declared.form, Spectral):
+        differentiated = []  # its Jacobian has no zeros
     sections = {
         "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
         "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],

@@ -16,6 +16,7 @@ class Role(enum.StrEnum):
     STATE = "a state"
     FIELD = "a field"
     INDEX = "an index"
+    COORDINATE = "a coordinate"
     TIME = "the time"
     PARAMETER = "a parameter"
     ARRAY = "an array parameter"

@@ -22,6 +22,7 @@ class Request:
     metric: Any = None
     mass: Any = None
     complex_states: Any = None
+    space: Any = None
 
 
 def changed_throughout(value: Any, change: Callable[[Any], Any]) -> Any:

@@ -13,12 +13,15 @@ from otdgen.declare.numbered import name_numbered
 from otdgen.declare.orders import reduce_order
 from otdgen.declare.rates import checked_rate
 from otdgen.declare.records import Declaration, Request
+from otdgen.declare.space import hide_space
+from otdgen.declare.spectral import declare_spectral
 from otdgen.declare.sums import Sums
 from otdgen.declare.traversal import shared
 from otdgen.errors import DeclarationError
 
 # In order. Each returns what it was given if that is none of its business.
 REWRITINGS: list[Callable[[Request], Request]] = [
+    hide_space,
     reduce_order,
     name_numbered,
     apply_mass,
@@ -33,6 +36,8 @@ def declare(request: Request) -> Declaration:
     with deep_recursion():
         for rewrite in REWRITINGS:
             request = rewrite(request)
+        if request.space is not None:
+            return declare_spectral(request)
         names = Names()
         declaration, sums = _checked(request, names)
         declaration = read_metric(declaration, request, names)

@@ -31,6 +31,7 @@ class System:
     mass: a matrix M, if the equations are the right-hand sides of M z' = f.
     complex_states: those that are complex. Each A becomes the real states "A.re" and "A.im".
     metric: the g of the norm |δ|² = δᵀ g(z) δ, as a matrix, or as a dict from some states or fields to weights.
+    space: for a PDE on a periodic box, (length, points) along each coordinate. The states are then functions of these.
     name: what results and the compiled module are called. A system file is named by its stem.
     """
 
@@ -46,6 +47,7 @@ class System:
         mass: Any = None,
         complex_states: Sequence[Any] | None = None,
         metric: Any = None,
+        space: Mapping[Any, Any] | None = None,
         name: str | None = None,
     ) -> None:
         if name is not None and not isinstance(name, str):
@@ -61,6 +63,7 @@ class System:
             metric=metric,
             mass=mass,
             complex_states=complex_states,
+            space=space,
         )
         self._declared = declare(request)
 

@@ -19,6 +19,7 @@ from otdgen.generate.parts import Part, Scope
 from otdgen.generate.printer import comment
 from otdgen.generate.rolled import rolled_form
 from otdgen.generate.small_step import usual_stepper
+from otdgen.generate.spectral import spectral_form
 from otdgen.generate.starts import start_part
 from otdgen.generate.switches import switching_times
 from otdgen.generate.written import written_form
@@ -29,6 +30,7 @@ Writer = Callable[[Declaration, Scope], Part | None]
 
 # The first that takes the system defines ALONG, flow, jvp, vjp and jacobian.
 FORMS: list[Writer] = [
+    spectral_form,
     network_form,
     lattice_form,
     rolled_form,

@@ -13,7 +13,7 @@ import numpy as np
 from otdgen.data.dates import Calendar
 from otdgen.engine.status import APPROXIMATE, Status
 from otdgen.errors import InputError
-from otdgen.output import files
+from otdgen.output import files, paths, space
 from otdgen.output.plots import figures, movies
 from otdgen.output.plots.maps import calendar_of, length_of_time
 from otdgen.output.plots.style import Scale, Style
@@ -104,6 +104,40 @@ class Result:
                 frames[0]._draw(ax, style)
                 if target is not None:
                     figures.save_picture(figure.get_figure(root=True), target)
+        return figure
+
+    def fields(self, name: str = "state") -> Any:
+        """For a PDE: "state", "modes" or any other array of vectors, as an xarray.Dataset of fields in space."""
+        return space.to_fields(self._record, name)
+
+    def plot_field(
+        self,
+        name: str = "state",
+        path: str | os.PathLike[str] | None = None,
+        *,
+        field: Any = None,
+        index: int = 0,
+        at: Mapping[Any, float] | None = None,
+        ax: Any = None,
+        cmap: Any = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        colorbar: bool = True,
+    ) -> Any:
+        """For a PDE: draw one of `fields(name)`, by default the first. The other options are as in `plot`.
+
+        index: which mode or vector.
+        at: fixes axes near these values, as in {"time": 5}. Else a picture shows the last time, and the middle.
+        """
+        style = Style(index, cmap, vmin, vmax, colorbar)
+        target = None if path is None else paths.writable_path(path, figures.PICTURES)
+        with ExitStack() as stack:
+            if ax is None:
+                ax = stack.enter_context(figures.new_figure((6.4, 4.8), to_show=target is None)).subplots()
+            figure = Result._figure_of(self, ax)
+            space.draw_in_space(ax, self._record, name, field, at, style)
+            if target is not None:
+                figures.save_picture(figure.get_figure(root=True), target)
         return figure
 
     def _still(self) -> Self:
