@@ -8,6 +8,7 @@ moves too far: see `oversteps` in engine/parts.pxd.
 from collections.abc import Iterator
 
 from otdgen.generate.graph import Graph, Node, Trait, topological
+from otdgen.generate.switches import has_stops
 
 # The kinds of kernel.h.
 LEVEL, PHASE, ROOT, SWITCH = "LEVEL", "PHASE", "ROOT", "SWITCH"
@@ -34,7 +35,7 @@ def landmark_statements(graph: Graph, outputs: list[Node], has_switches: bool) -
         (kind, value)
         for kind, value in dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
         if value.traits & _MOVING and bookkeeping.isdisjoint((value, *value.args))
-        if (has_switches if kind == SWITCH else kind != ROOT or value not in exponential)
+        if (has_switches or not value.traits & Trait.STATE if kind == SWITCH else kind != ROOT or value not in exponential)
     ]
     # A narrow peak of a periodic value could fall between two samples of equal height.
     waves = [node for node in topological([value for _, value in found]) if node.op in _OSCILLATING]
@@ -70,7 +71,7 @@ def _landmarks(graph: Graph, node: Node) -> Iterator[Landmark]:
         yield from _factors(last, ROOT)
     elif node.op in ("sqrt", "log", "power"):
         yield from _factors(first, ROOT)
-    elif node.traits & Trait.STATE:  # the switches in time have stops of their own
+    elif node.traits & Trait.STATE or not has_stops(graph, node):
         if node.op in ("absolute", "sign"):
             yield from _factors(first, SWITCH)
         elif node.op in _COMPARING:

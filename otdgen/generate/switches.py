@@ -11,6 +11,7 @@ from otdgen.generate.graph import Graph, Node, Trait, topological
 _STEPS = {"sign", "floor", "ceiling", "less", "less_equal", "equal"}
 _INVERSES = {"exp": "log", "log": "exp", "tanh": "atanh", "sinh": "asinh", "asinh": "sinh", "atan": "tan"}
 _INVERSES |= {"expm1": "log1p", "log1p": "expm1"}
+_WITHOUT_LANDMARKS = {"floor", "ceiling", "mod", "atan2"}
 # For one switch. Nested folds, as in Abs(Abs(t - 4) - 2), double the number of times at each level.
 _MOST_SEARCHES = 2000
 
@@ -22,7 +23,7 @@ class _UnsolvedError(Exception):
 
 
 def switching_times(graph: Graph, roots: list[Node]) -> tuple[list[Family], list[Node]]:
-    """The families that could be derived, and the roots with a jump in time that could not."""
+    """The families that could be derived, and the roots with a jump that neither they nor a landmark find."""
     solver = _Solver(graph)
     families: list[Family] = []
     unsolved: list[Node] = []
@@ -32,9 +33,18 @@ def switching_times(graph: Graph, roots: list[Node]) -> tuple[list[Family], list
                 try:
                     families += solver.switches(node)
                 except _UnsolvedError:
-                    if node.op not in ("absolute", "maximum", "minimum"):
+                    if node.op in _WITHOUT_LANDMARKS:
                         unsolved.append(root)
     return list(dict.fromkeys(families)), unsolved
+
+
+def has_stops(graph: Graph, switch: Node) -> bool:
+    """Whether the times of a switch in time can be derived."""
+    try:
+        _Solver(graph).switches(switch)
+    except _UnsolvedError:
+        return False
+    return True
 
 
 def _timed(node: Node) -> bool:

@@ -52,12 +52,13 @@ def test_switching_times_follow_the_parameters_of_each_point():
     assert_allclose(late.exponents[:, 0], [0, 0.25 / 10.005, 0.5 / 20], atol=1e-7)
 
 
-def test_a_switch_that_cannot_be_derived_asks_for_max_step():
-    system = otdgen.System({x: pulse(t + sp.sin(t) > 3 * sp.pi) * x}, time=t)
+def test_a_switch_whose_times_cannot_be_derived():
+    phase = t + sp.sin(t) - 20 * sp.pi  # twice the time since 20 pi, to second order
+    rate = pulse(sp.Abs(phase) < width) + sp.Max(0, 1 - ((phase + 10 * sp.pi) / width) ** 2)
+    result = otdgen.ftle(otdgen.System({x: 100 * rate * x}, {width: 0.01}, time=t), [1], 100)
+    assert_allclose(result.exponents, 0.01 * (1 + 2 / 3), rtol=1e-4)
     with pytest.warns(UserWarning, match="max_step"):
-        otdgen.ftle(system, [1], 20)
-    system = otdgen.System({x: 100 * sp.exp(-(((t - 50) / 0.01) ** 2)) * x}, time=t)
-    assert_allclose(otdgen.ftle(system, [1], 100, max_step=0.01).exponents, 0.01 * np.sqrt(np.pi), rtol=1e-6)
+        otdgen.ftle(otdgen.System({x: sp.floor(t + sp.sin(t)) * x}, time=t), [1], 2)
 
 
 def test_a_trajectory_crosses_a_kink():
