@@ -39,11 +39,13 @@ def error(leading: np.ndarray, truth: np.ndarray) -> float:
     return float(np.percentile(np.nan_to_num(np.abs(leading - truth)[counted], nan=1e300), 99))
 
 
-def loosest_tolerance(solver: Solver, truth: np.ndarray, rungs_per_decade: int = 8) -> float:
+def loosest_tolerance(
+    solver: Solver, truth: np.ndarray, rungs_per_decade: int = 8, accuracy: float = ACCURACY
+) -> float:
     """By decades from 1e-2, and then by finer rungs within the last decade."""
 
     def is_accurate(exponent: float) -> bool:
-        return error(solver(10**-exponent)(), truth) <= ACCURACY
+        return error(solver(10**-exponent)(), truth) <= accuracy
 
     decade = next((decade for decade in range(2, 16) if is_accurate(decade)), None)
     if decade is None:

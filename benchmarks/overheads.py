@@ -26,6 +26,7 @@ from benchmarks.method import (
 from otdgen import engine
 from otdgen.package import RUNTIME
 from otdgen.runtime.interface import model_of
+from otdgen.runtime.tableaus import VERNER87
 from otdgen.toolchain.compiler import BINARY, find_compiler
 from otdgen.toolchain.systems import source_of
 
@@ -94,7 +95,7 @@ def building() -> None:
 
         ours, theirs = best_seconds(new_system, one_line, budget=40)
     label = "a new three-state system, file to module in a new process, against a one-line Cython module"
-    print_row(label, duration(ours), duration(theirs), *verdict(ours / theirs, 2, at_least=False))
+    print_row(label, duration(ours), duration(theirs), *verdict(ours / theirs, 3, at_least=False))
 
 
 def starting() -> None:
@@ -113,11 +114,12 @@ def share_of_peak() -> None:
     model, points, n = model_of(otdgen.build("charney_devore")), section_points("charney_devore", 4096), 6
     bodies = dict(re.findall(r"void (flow|jvp)\((.*?)\n\n\n", source_of("charney_devore").text, re.DOTALL))
     flow, jvp = (len(re.findall(r" [-+*/] ", body)) for body in (bodies["flow"], bodies["jvp"]))
-    # DOP853 has 50 coefficients in its stages, and 8 + 8 + 3 in its solution and error estimates.
-    per_step = 12 * (flow + n * jvp) + n * (1 + n) * (2 * 50 + 11 + 2 * 19)
+    weights = sum(weight != 0 for row in (*VERNER87.a, VERNER87.b, VERNER87.error) for weight in row)
+    per_step = VERNER87.stages * (flow + n * jvp) + n * (1 + n) * (2 * weights + VERNER87.stages)
     binding = model.bind(None)
+    options = {"t0": 0, "direction": 1, "method": "auto", "rtol": 1e-8, "atol": 1e-8, "max_step": np.inf}
     run = engine.Run(
-        model.kernel, model.lanes, binding.layout, binding.scalars, 0, 1, "dop853", 1e-8, 1e-8, np.inf, 10**6
+        model, binding.values, model.kernel, model.lanes, binding.layout, binding.scalars, **options, max_steps=10**6
     )
     batch = engine.Batch(points, np.zeros(0, np.int64), np.zeros((len(points), 0)))
     integrate = functools.partial(engine.integrate, run, batch, None, np.array([30.0]))

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 import otdgen
-from benchmarks import rivals
+from benchmarks import release, rivals
 from benchmarks.method import (
+    ACCURACY,
     Solver,
     best_seconds,
     duration,
@@ -25,35 +26,67 @@ TIGHT = 1e-13
 Run = Callable[[], object]
 
 
-def tuned(solver: Solver, truth: np.ndarray) -> tuple[Run, float]:
-    tolerance = loosest_tolerance(solver, truth)
+def tuned(solver: Solver, truth: np.ndarray, accuracy: float = ACCURACY) -> tuple[Run, float]:
+    tolerance = loosest_tolerance(solver, truth, accuracy=accuracy)
     return solver(tolerance), tolerance
 
 
 def race(
-    job: str, peer: str, ours: tuple[Run, float], theirs: tuple[Run, float], counts: tuple[int, int], target: float
+    job: str,
+    peer: str,
+    ours: tuple[Run, float],
+    theirs: tuple[Run, float],
+    counts: tuple[int, int],
+    target: float | None,
 ) -> None:
-    own, other = np.divide(best_seconds(ours[0], theirs[0], rounds=15, budget=10), counts)
+    own, other = np.divide(best_seconds(ours[0], theirs[0], rounds=25, budget=4), counts)
     cells = f"{duration(other)} at {theirs[1]:.1e}", f"{duration(own)} at {ours[1]:.1e}"
-    print_row(job, peer, *cells, *verdict(other / own, target))
+    print_row(job, peer, *cells, *(verdict(other / own, target) if target else [f"{other / own:.3g}×", ""]))
 
 
-def against_heyoka(name: str, T: float, target: float) -> None:
-    large = name == "lorenz96"
-    points = lorenz96_points(40, 256) if large else section_points(name, 16384)
-    solver = otdgen_solver(name, points, T)
-    truth = solver(TIGHT)()
+def _heyoka_at_its_best(
+    name: str, points: np.ndarray, T: float, truth: np.ndarray, accuracy: float
+) -> tuple[int, float]:
+    """Its batch width and its tolerance."""
     # Its accuracy does not depend on the width. Unrolled, the 1640 equations of Lorenz-96 take too long to compile.
-    tolerance = loosest_tolerance(rivals.heyoka(name, points, T, 8, compact=True), truth)
-    widths = (2, 4, 8, 16) if large else (4, 8, 16, 32)
-    candidates = {width: rivals.heyoka(name, points, T, width, large)(tolerance) for width in widths}
-    width = widths[np.argmin(best_seconds(*candidates.values(), rounds=3))]
-    job = f"{name}, {'n = 40, ' * large}full, T = {T}"
-    ours, counts = tuned(solver, truth), (len(points), len(points))
-    race(job, f"heyoka, batch {width}", ours, (candidates[width], tolerance), counts, target)
-    bare = rivals.heyoka(name, points, T, width, large, svd=False)(tolerance)
-    own, other = best_seconds(ours[0], bare, budget=5)
-    print_row("", "the same without any SVD", duration(other / len(points)), "", f"{other / own:.3g}×", "")
+    large = name == "lorenz96"
+    tolerance = loosest_tolerance(rivals.heyoka(name, points, T, 8, compact=True), truth, accuracy=accuracy)
+    widths = (4, 8, 16) if large else (8, 16, 32)
+    candidates = [rivals.heyoka(name, points, T, width, large)(tolerance) for width in widths]
+    return widths[np.argmin(best_seconds(*candidates, rounds=3))], tolerance
+
+
+def field_job(name: str, T: float, accuracy: float, targets: tuple[float | None, float | None]) -> None:
+    """Against heyoka, and against the first release: the ratio to heyoka moves with the CPU."""
+    large = name == "lorenz96"
+    points = lorenz96_points(40, 128) if large else section_points(name, 8192)
+    solver = otdgen_solver(name, points, T)
+    truth = solver(TIGHT / 10)()
+    job = f"{name}, {'n = 40, ' * large}full, T = {T}, error {accuracy:g}"
+    ours, counts = tuned(solver, truth, accuracy), (len(points), len(points))
+    if flagged := np.count_nonzero(otdgen.ftle(name, points, T, rtol=ours[1], atol=ours[1]).status):
+        job += f", {flagged} points flagged"
+    if importlib.util.find_spec("heyoka"):
+        width, tolerance = _heyoka_at_its_best(name, points, T, truth, accuracy)
+        theirs = rivals.heyoka(name, points, T, width, large)(tolerance)
+        race(job, f"heyoka, batch {width}", ours, (theirs, tolerance), counts, targets[0])
+        bare = rivals.heyoka(name, points, T, width, large, svd=False)(tolerance)
+        race(job, "the same without any SVD", ours, (bare, tolerance), counts, None)
+    if release.is_available():
+        theirs_tuned = tuned(release.released_solver(name, points, T), truth, accuracy)
+        race(job, "the first release", ours, theirs_tuned, counts, targets[1])
+
+
+def against_the_release() -> None:
+    """At the default tolerance."""
+    point, calls = np.array([2.0, 0.6, 0]), 200
+    once = otdgen_solver("abc_flow", point, 8)(1e-8)
+    theirs = release.released_solver("abc_flow", point, 8, calls)(1e-8)
+    ours = (lambda: [once() for _ in range(calls)], 1e-8)
+    race("one short call: abc_flow at one point", "the first release", ours, (theirs, 1e-8), (calls, calls), 4)
+    job = {"points": lorenz96_points(1000, 1), "T": 2, "parameters": {"n": 1000}}
+    runs = [(solver("lorenz96", **job)(1e-8), 1e-8) for solver in (otdgen_solver, release.released_solver)]
+    race("lorenz96, n = 1000, full, T = 2", "the first release", runs[0], runs[1], (1, 1), 4)
 
 
 def against_numbacs(target: float) -> None:
@@ -111,10 +144,14 @@ def against_solve_ivp(target: float) -> None:
 def main() -> None:
     print_header("Against peers", ["job, one thread", "peer", "its time per point", "otdgen's", "ratio", "target"])
     races: list[tuple[str, Callable[[], None]]] = [
-        ("heyoka", lambda: against_heyoka("abc_flow", 8, target=3)),
-        ("heyoka", lambda: against_heyoka("double_gyre", 15, target=4)),
-        ("heyoka", lambda: against_heyoka("charney_devore", 30, target=6)),
-        ("heyoka", lambda: against_heyoka("lorenz96", 2, target=10)),
+        ("otdgen", lambda: field_job("abc_flow", 8, 1e-6, targets=(4, 1.7))),
+        ("otdgen", lambda: field_job("double_gyre", 15, 1e-6, targets=(6.5, 1.8))),
+        ("otdgen", lambda: field_job("charney_devore", 30, 1e-6, targets=(6.5, 1.5))),
+        ("otdgen", lambda: field_job("lorenz96", 2, 1e-6, targets=(8, 2.2))),
+        ("otdgen", lambda: field_job("abc_flow", 8, 1e-10, targets=(2, 1.8))),
+        ("otdgen", lambda: field_job("double_gyre", 15, 1e-10, targets=(None, None))),
+        ("otdgen", lambda: field_job("charney_devore", 30, 1e-10, targets=(None, None))),
+        ("otdgen", lambda: field_job("lorenz96", 2, 1e-10, targets=(None, None))),
         ("numbacs", lambda: against_numbacs(target=40)),
         ("jitcode", lambda: against_jitcode(target=5)),
         ("scipy", lambda: against_solve_ivp(target=1000)),
@@ -124,3 +161,5 @@ def main() -> None:
             run()
         else:
             print_row("skipped", f"{package} is not installed", "", "", "", "")
+    if release.is_available():
+        against_the_release()

@@ -35,7 +35,11 @@ def landmark_statements(graph: Graph, outputs: list[Node], has_switches: bool) -
         (kind, value)
         for kind, value in dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
         if value.traits & _MOVING and bookkeeping.isdisjoint((value, *value.args))
-        if (has_switches or not value.traits & Trait.STATE if kind == SWITCH else kind != ROOT or value not in exponential)
+        if (
+            has_switches or not value.traits & Trait.STATE
+            if kind == SWITCH
+            else kind != ROOT or value not in exponential
+        )
     ]
     # A narrow peak of a periodic value could fall between two samples of equal height.
     waves = [node for node in topological([value for _, value in found]) if node.op in _OSCILLATING]
