@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otdgen.api import arguments, running, tables
+from otdgen.api import arguments, running, short_calls, tables
 from otdgen.api.integration import DEFAULTS, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job
 from otdgen.engine.status import Status
@@ -70,6 +70,21 @@ def ftle(
 
     A point that fails gets NaN and a Status, and the run ends with one RuntimeWarning.
     """
+    system = build(system)
+    options: dict[str, Any] = {"T": T, "rank": rank, "refine": refine, "modes": modes, "components": components}
+    options |= {"max_sweeps": max_sweeps, "gradient": gradient, "separation": separation, "vectors": vectors}
+    options |= {
+        "threads": threads,
+        "progress": progress,
+        "client": client,
+        "store": store,
+        "start": start,
+        **integration,
+    }
+    key, points = short_calls.key_of(system, points, options, parameters)
+    if (record := short_calls.run_again(key, points)) is not None:
+        return FtleResult(record)
+
     integrator = checked_integrator(ftle, tables.with_dates(system, integration))
     resources = arguments.resources(threads, progress, client)
     path = running.store_path(store)
@@ -92,7 +107,9 @@ def ftle(
         modes=modes,
         components=components,
     )
-    return FtleResult(running.run(job, resources, path))
+    record = running.run(job, resources, path)
+    short_calls.remember(key, job, resources, record)
+    return FtleResult(record)
 
 
 def checked_task(

@@ -1,7 +1,9 @@
 """From a Job to its Record, in memory or in a store."""
 
+import functools
 import hashlib
 import json
+import math
 import os
 import threading
 from collections.abc import Mapping
@@ -16,7 +18,7 @@ from otdgen.engine.status import ADVICE, Status
 from otdgen.errors import warn
 from otdgen.execution import memory, schedule
 from otdgen.execution.job import Job
-from otdgen.execution.points import Grid, Table
+from otdgen.execution.points import Grid, Points, Table
 from otdgen.execution.schedule import Resources
 from otdgen.methods.task import Arrays
 from otdgen.output import paths
@@ -36,7 +38,7 @@ def run(job: Job, resources: Resources, store: Path | None = None) -> Record:
     """Compute a job, and warn once if any point has no reliable result."""
     if store is None:
         record = in_memory(job, resources)
-        warn_of_failures(count_by_status(record.arrays["status"]))
+        warn_of_statuses(record.arrays["status"])
     else:
         record, tally = _into_store(job, resources, store)
         warn_of_failures(tally)
@@ -46,13 +48,8 @@ def run(job: Job, resources: Resources, store: Path | None = None) -> Record:
 def plan(job: Job) -> Record:
     """The Record of a job, with no arrays yet."""
     description, points = job.model.description, job.points
-    given = [points.rows] if isinstance(points, Table) else [points.base, *points.axes.values()]
-    checksum = hashlib.sha256(json.dumps([list(points.axes), points.shape]).encode())
-    for array in (*given, *([] if job.modes is None else [job.modes])):
-        checksum.update(np.ascontiguousarray(array, "<f8").data)
-    if isinstance(points, Grid) and points.followers:
-        checksum.update(json.dumps(points.followers.formulas).encode())
-    is_short_grid = isinstance(points, Grid) and job.n <= _LARGEST_RECORDED_START
+    axes = points.axes
+    start = points.base.tolist() if isinstance(points, Grid) and job.n <= _LARGEST_RECORDED_START else None
     settings = {
         "kind": job.task.kind,
         "version": VERSION,
@@ -61,16 +58,32 @@ def plan(job: Job) -> Record:
         "boundary": description["lattice"] and description["lattice"]["boundaries"],
         "states": description["states"],
         "fields": {name: list(shape) for name, (_, shape) in job.model.fields(dict(job.parameters))[1].items()},
-        "parameters": recorded_parameters({key: x for key, x in job.parameters.items() if key not in points.axes}),
+        "parameters": recorded_parameters({key: x for key, x in job.parameters.items() if key not in axes}),
         "rank": job.task.rank,
         **job.task.settings(),
         **vars(job.integrator),
         **_when_used(job),
-        "start": [x if np.isfinite(x) else None for x in given[0].tolist()] if is_short_grid else None,
-        "points": checksum.hexdigest()[:32],
+        "start": start and [x if math.isfinite(x) else None for x in start],
+        "points": checksum(points, axes, job.modes),
     }
     dimensions = job.task.dimensions(job.n) | ({"points": {"component": job.n}} if isinstance(points, Table) else {})
-    return Record({}, dimensions, points.axes, settings)
+    return Record({}, dimensions, axes, settings)
+
+
+def checksum(points: Points, axes: Mapping[str, np.ndarray], modes: np.ndarray | None = None) -> str:
+    """By which a store knows its points."""
+    digest = hashlib.sha256(_outline(tuple(axes), points.shape))
+    given = [points.rows] if isinstance(points, Table) else [points.base, *axes.values()]
+    for array in given if modes is None else [*given, modes]:
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    if isinstance(points, Grid) and points.followers:
+        digest.update(json.dumps(points.followers.formulas).encode())
+    return digest.hexdigest()[:32]
+
+
+@functools.lru_cache(maxsize=32)
+def _outline(names: tuple[str, ...], shape: tuple[int, ...]) -> bytes:
+    return json.dumps([names, shape]).encode()
 
 
 def _when_used(job: Job) -> dict[str, Any]:
@@ -100,10 +113,16 @@ def _box(job: Job) -> dict[str, float | None]:
 def in_memory(job: Job, resources: Resources) -> Record:
     memory.check_output(job.task, job.n, job.count)
     arrays = schedule.gather(job, resources)
-    if isinstance(job.points, Table):
-        arrays["points"] = job.points.rows.copy()
-    shaped = {name: array.reshape((*job.points.shape, *array.shape[1:])) for name, array in arrays.items()}
-    return replace(plan(job), arrays=shaped)
+    planned = plan(job)
+    return Record(shaped(arrays, job.points), planned.dimensions, planned.axes, planned.settings)
+
+
+def shaped(arrays: Arrays, points: Points) -> Arrays:
+    """With the axes of the points, and with the points themselves if they were listed."""
+    if isinstance(points, Table):
+        arrays["points"] = points.rows.copy()
+    shape = points.shape
+    return {name: array.reshape(shape + array.shape[1:]) for name, array in arrays.items()}
 
 
 def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.ndarray]:
@@ -145,6 +164,11 @@ def _with_options(job: Job, options: Mapping[str, Any]) -> Job:
 
 def count_by_status(status: np.ndarray) -> np.ndarray:
     return np.bincount(status.ravel(), minlength=len(Status))
+
+
+def warn_of_statuses(status: np.ndarray) -> None:
+    if np.count_nonzero(status):
+        warn_of_failures(count_by_status(status))
 
 
 def warn_of_failures(tally: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """The compiled engine as Python sees it: sizes the arrays, and calls it. Columns are (count, k, n) here."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -46,7 +47,7 @@ class Run:
     on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
     raised: list[BaseException] = field(default_factory=list)  # by a signal handler, or in any thread of the run
 
-    @property
+    @functools.cached_property
     def engine(self) -> Any:
         return load("engine", self.lanes)
 
@@ -63,7 +64,7 @@ class Run:
         """Whether the module was compiled with a step that serves this run."""
         return self.form == Form.TANGENTS and self.model.description.get("own_step") == self.stepper_name
 
-    @property
+    @functools.cached_property
     def stepper(self) -> StepperFactory:
         return STEPPERS[self.stepper_name](self.lanes)
 
@@ -71,6 +72,12 @@ class Run:
         """The same, once all that it needs has been compiled."""
         _ = self.engine, self.stepper
         return self
+
+    def afresh(self, on_poll: Callable[[], None]) -> "Run":
+        """The same equations and options, for another call. It is quicker than `replace`, and stays compiled."""
+        run = object.__new__(Run)
+        vars(run).update(vars(self), cancelled=np.zeros(1, np.int64), progress=np.zeros(1), on_poll=on_poll, raised=[])
+        return run
 
     def check(self) -> None:
         if self.cancelled[0]:

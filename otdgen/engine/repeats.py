@@ -21,7 +21,7 @@ Repeat = Callable[[np.ndarray, float, int], Outcome]
 def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat) -> None:
     """Mend the outcome in place. `allowed` is the error in a logarithm that needs no repeat."""
     doubtful = outcome.loss > max(allowed, _USUAL_MAGNIFICATION * rtol)
-    if not doubtful.any():
+    if not np.count_nonzero(doubtful):
         return
     suspects, factor = np.flatnonzero(doubtful.any(axis=1)), 1.0
     while len(suspects) and rtol * factor > 2 * _TIGHTEST_RTOL:

@@ -31,7 +31,7 @@ class Job:
     points: Points
     modes: np.ndarray | None  # (1 or count, r, n)
 
-    @property
+    @functools.cached_property
     def model(self) -> Model:
         return model_of(self.module)
 
@@ -39,7 +39,7 @@ class Job:
     def n(self) -> int:
         return self.model.fields(dict(self.parameters))[0]
 
-    @property
+    @functools.cached_property
     def count(self) -> int:
         return math.prod(self.points.shape)
 
@@ -81,6 +81,11 @@ class Job:
             max_steps=options.max_steps,
         )
         return run.compiled() if compiled else run
+
+    @functools.cached_property
+    def pattern_run(self) -> engine.Run:
+        """To be used `afresh`."""
+        return self.new_run()
 
     def batch(self, run: engine.Run) -> engine.Batch:
         """The points, with the states that formulas give."""

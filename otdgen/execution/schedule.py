@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from otdgen.engine import Batch, CancelledError
 from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
 from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.progress import Progress
 from otdgen.runtime.interface import Model
+
+_MOST_STATES_AT_ONCE = 100  # so few that no check of the memory is needed
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,33 @@ def compute(
             run_on_cluster(job, blocks or even_blocks(job.count, job.block_points()), resources.client, receive, report)
 
 
+def fits_one_vector(job: Job, resources: Resources) -> bool:
+    """Whether there is nothing to share out."""
+    is_plain = resources.client is None and not resources.progress and not isinstance(job.task, GridTask)
+    return is_plain and 0 < job.count <= job.width and job.modes is None and job.n <= _MOST_STATES_AT_ONCE
+
+
+def compute_at_once(job: Job, resources: Resources, batch: Batch) -> Arrays:
+    """On the calling thread, with no blocks. There is no progress bar until the engine first polls."""
+    bars: list[Progress] = []
+
+    def report() -> None:
+        if not bars:
+            bars.append(Progress(job.model.name, job.count, resources.progress))
+        bars[0].update(run.progress[0])
+
+    run = job.pattern_run.afresh(report)
+    try:
+        with blas.one_thread(job.n):
+            arrays = job.task.compute(run, batch, None)
+    except CancelledError:
+        raise run.raised[0] from None
+    finally:
+        for bar in bars:
+            bar.__exit__()
+    return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+
+
 def empty_arrays(job: Job) -> Arrays:
     """Room for what the task gives, with the points on one axis."""
     return {
@@ -63,6 +93,8 @@ def empty_arrays(job: Job) -> Arrays:
 
 def gather(job: Job, resources: Resources) -> Arrays:
     """Compute all of a job into memory."""
+    if fits_one_vector(job, resources):
+        return compute_at_once(job, resources, job.batch(job.pattern_run))
     whole = empty_arrays(job)
 
     def fill(block: range, arrays: Arrays) -> None:

@@ -139,9 +139,10 @@ class FtleTask(Task):
 
 def _flag_brief_horizons(run: Run, batch: Batch, found: Singular, horizon: float) -> None:
     """Those over which nothing moves beyond rounding, although L is not zero."""
-    still = np.abs(found.logs[:, 0]).max(axis=1) < _LEAST_CHANGE
-    if not still.any():
+    small = np.abs(found.logs[:, 0]) < _LEAST_CHANGE
+    if not np.count_nonzero(small):
         return
+    still = small.all(axis=1)
     travel = np.abs(found.states[:, 0] - batch.points).max(axis=1)
     still &= (found.status == Status.OK) & (travel <= _LEAST_CHANGE * np.abs(batch.points).max(axis=1))
     suspects = batch[still]
