@@ -64,7 +64,7 @@ def smooth_modes(strain: Strain, rank: int, rtol: float) -> tuple[np.ndarray, St
         longest = np.exp(-2 * np.sqrt(sum(wave**2 for wave in strain.waves)) / rank ** (1 / len(strain.shape)))
         return np.linalg.qr(strain.filtered(noise[:rank], longest).T)[0].T, Status.OK
     if n <= max(_LARGEST_DENSE, 2 * _MOST_BLOCKS * block):
-        jacobian = strain.direction * strain.model.run(Job.JACOBIAN, 0, strain.t, strain.point, strain.binding)
+        jacobian = strain.direction * strain.product(Job.VJP, np.eye(n))
         modes, status = np.linalg.eigh(-jacobian - jacobian.T)[1].T[:rank], Status.OK
     else:
         modes, status = _davidson(strain, noise, rank, min(max(0.01 * rtol, 1e-13), 1e-8), floor)
