@@ -31,16 +31,16 @@ def landmark_statements(graph: Graph, outputs: list[Node], has_switches: bool) -
     exponential = _built_on(nodes, _EXPONENTIAL)
     # What Lowering adds against overflow is no feature of the equations.
     bookkeeping = _built_on(nodes, {"frozen"})
-    found = [
-        (kind, value)
-        for kind, value in dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
-        if value.traits & _MOVING and bookkeeping.isdisjoint((value, *value.args))
-        if (
-            has_switches or not value.traits & Trait.STATE
-            if kind == SWITCH
-            else kind != ROOT or value not in exponential
-        )
-    ]
+
+    def matters(kind: str, value: Node) -> bool:
+        if not value.traits & _MOVING or not bookkeeping.isdisjoint((value, *value.args)):
+            return False
+        if kind == SWITCH:
+            return has_switches or not value.traits & Trait.STATE
+        return kind != ROOT or value not in exponential
+
+    candidates = dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
+    found = [mark for mark in candidates if matters(*mark)]
     # A narrow peak of a periodic value could fall between two samples of equal height.
     waves = [node for node in topological([value for _, value in found]) if node.op in _OSCILLATING]
     found += dict.fromkeys((PHASE, wave.args[0]) for wave in waves if wave.traits & _MOVING)
