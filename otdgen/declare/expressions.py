@@ -44,6 +44,7 @@ ALIASES: dict[type, Callable[..., sp.Expr]] = {
 ALLOWED = frozenset((*SMOOTH, *BESSEL, *KINKS, *JUMPS, *COMPARISONS, *COMPLEX_PARTS, *ALIASES, *_LOGIC, *_STRUCTURE))
 
 _REWRITES = {
+    "inverse_laplacian": "It is for PDEs: pass space=.",
     "frac": "Write Mod(x, 1).",
     "arg": "Write atan2(y, x), and declare symbols with real=True so that sympy does not bring it in.",
     "DiracDelta": "Write a short pulse with Piecewise.",

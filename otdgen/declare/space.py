@@ -12,6 +12,7 @@ from otdgen.declare.records import Request
 from otdgen.errors import DeclarationError
 
 _MOST_AXES = 3
+_OPTIONS = ("equations", "parameters", "time", "start", "space", "complex_states")
 
 
 class SpatialOperator(sp.Function):  # type: ignore[misc]
@@ -71,6 +72,9 @@ def coordinates_of(space: Any) -> list[str]:
 def hide_space(request: Request) -> Request:
     if request.space is None:
         return request
+    for option, value in vars(request).items():
+        if option not in _OPTIONS and value is not None and value is not False:
+            raise DeclarationError(f"{option}= does not work with space=, which declares a periodic PDE. Remove it.")
     reader = _Reader(coordinates_of(request.space))
     equations = reader.each(request.equations)
     for key in request.equations if isinstance(request.equations, Mapping) else ():

@@ -19,8 +19,6 @@ from otdgen.declare.traversal import rewrite
 from otdgen.errors import DeclarationError
 from otdgen.runtime.spectral import FEWEST_POINTS
 
-_OPTIONS = ("equations", "parameters", "time", "start", "space", "complex_states")
-
 
 @dataclass(frozen=True)
 class Monomial:
@@ -77,9 +75,6 @@ class Spectral:
 
 def declare_spectral(request: Request) -> Declaration:
     """From equations for plain symbols, as `hide_space` and the later rewritings leave them."""
-    for option, value in vars(request).items():
-        if option not in _OPTIONS and value is not None and value is not False:
-            raise DeclarationError(f"{option}= does not work with space=, which declares a periodic PDE. Remove it.")
     if not isinstance(request.equations, Mapping) or not request.equations:
         raise DeclarationError("A PDE needs a list of equations, such as [sympy.Eq(u.diff(t), u.diff(x, 2))].")
     names, fields = Names(), list(request.equations)
