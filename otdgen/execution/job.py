@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from types import ModuleType
 from typing import Any
 
@@ -30,6 +30,10 @@ class Job:
     task: Task
     points: Points
     modes: np.ndarray | None  # (1 or count, r, n)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which belongs to this process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @functools.cached_property
     def model(self) -> Model:
