@@ -85,6 +85,10 @@ def costs() -> None:
     for n, label, target in ((40, "r = 2", 10), (1000, "r = 2", 250), (1000, "refined r = 2", 10)):
         ours, full = measured[n][label], measured[n]["full"]
         print_row(f"{label} against full, n = {n}", duration(ours), duration(full), *verdict(full / ours, target))
+    n, cost = max(measured.items(), key=lambda item: item[1]["refined r = 2"] / item[1]["full"])
+    ours, full = cost["refined r = 2"], cost["full"]
+    cells = duration(ours), duration(full), *verdict(ours / full, 1.3, at_least=False)
+    print_row(f"refined r = 2 over full at its worst, n = {n}", *cells)
 
 
 def growth() -> None:
