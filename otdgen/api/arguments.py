@@ -50,6 +50,8 @@ def choice(value: Any, name: str, choices: Sequence[str]) -> str:
 def horizons(T: Any) -> np.ndarray:
     """One horizon or a sequence, all forward or all backward."""
     array = real_array(T, "T")
+    if type(T) in (int, float) and T and math.isfinite(T):
+        return array
     if array.ndim > 1 or not array.size or not np.isfinite(array).all() or isinstance(T, bool):
         raise InputError(f"T must be a finite number or a sequence of them, not {repr(T)[:60]}.")
     if (array == 0).any():

@@ -28,7 +28,7 @@ class Status(enum.IntEnum):
 APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE, Status.UNDER_RESOLVED)
 
 ADVICE = {
-    Status.BAD_START: "the start is NaN or infinite",
+    Status.BAD_START: "the start is NaN or infinite, outside the section, or where the metric is not positive",
     Status.NOT_FINITE: "f or its Jacobian is NaN or infinite on the trajectory, or a mass matrix is singular; check "
     "its domain",
     Status.BLOW_UP: "the trajectory blows up; shorten T",
