@@ -58,6 +58,10 @@ def split_complex(request: Request) -> Request:
         return values
 
     options = replace(request, equations=None, parameters=None, domain=None, start=None, complex_states=None)
+    if isinstance(request.metric, Mapping):
+        # The weight of a complex state is that of both its parts.
+        keys = {key: _halves(key) if key_name(key) in states else [key] for key in request.metric}
+        options = replace(options, metric={part: request.metric[key] for key in keys for part in keys[key]})
     return replace(
         changed_throughout(options, lambda expr: splitter.real(expr, "An option")),
         equations=equations,

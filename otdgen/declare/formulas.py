@@ -38,14 +38,17 @@ def key_text(key: Any) -> str:
 
 
 def with_plain_symbols(expr: sp.Basic, known: Container[str]) -> sp.Basic:
-    """Each variable as a real Symbol of its name."""
+    """Each variable as a real Symbol of its name, and a complex one by its two parts."""
     if (name := variable_name(expr, known)) is not None:
+        if name not in known and f"{name}.im" in known:
+            return sp.Symbol(f"{name}.re", real=True) + sp.I * sp.Symbol(f"{name}.im", real=True)
         return sp.Symbol(name, real=True)
     return expr.func(*(with_plain_symbols(operand, known) for operand in expr.args)) if expr.args else expr
 
 
 def as_formula(expr: sp.Basic, where: str) -> Formula:
     """Of an expression in plain symbols."""
+    expr = sp.expand(expr) if expr.has(sp.I) else expr  # as in A conjugate(A)
     return Formula(text(expr), _tree(expr, where))
 
 

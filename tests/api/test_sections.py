@@ -75,3 +75,11 @@ def test_a_formula_in_a_command_is_never_run():
     for text in ("x.real", "__import__('os').getcwd() + x", "sin(x, x)", "x +"):
         with pytest.raises(otdgen.InputError):
             numbers.number_or_formula(text, ["x"])
+
+
+def test_a_complex_state_in_a_formula_and_in_a_metric():
+    A = sp.Symbol("A")
+    system = otdgen.System({A: sp.I * A - x, x: 0}, complex_states=[A], metric={A: 1 + abs(A) ** 2})
+    result = otdgen.ftle(system, {A: 3 + 4j, x: abs(A) - A * sp.conjugate(A) / 5}, 1, components=[A])
+    assert_allclose([result.state[2], *result.exponents], 0, atol=1e-7)
+    assert len(result.settings["metric"]) == 2
