@@ -26,6 +26,8 @@ cdef extern from * nogil:
 # The most that the logarithm of a column's length should change in a step. No error would tell of more, since Λ is
 # exact, but a column that decays much further than another loses its own direction to rounding.
 cdef double MOST_CHANGE = 3
+# The estimate is of the last stage, whose order is one less. The error of a whole run is a hundredth of it or less.
+cdef double PESSIMISM = 30
 cdef double SAFETY = 0.88
 cdef double ROUNDING = 1e-15
 
@@ -242,7 +244,7 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
     if columns:
         memcpy(new + phi, y + phi, (problem.size - phi) * sizeof(vec))
     # A step with twice the change that was meant is refused.
-    error = splat(worse(error_of(method, columns), 2 if method.change > 2 else 0))
+    error = splat(worse(error_of(method, columns) / (PESSIMISM * PESSIMISM), 2 if method.change > 2 else 0))
     # The landmarks are found from the end of a whole L, of which a stage keeps only the last part.
     return error + oversteps(problem, method.L + method.modes.entries - problem.shape.entries, method.L_stride,
                              STAGES, step.h)
