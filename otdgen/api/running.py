@@ -9,7 +9,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -103,10 +103,11 @@ def _when_used(job: Job) -> dict[str, Any]:
 
 def _box(job: Job) -> dict[str, float | None]:
     """The length of a PDE's box along each coordinate, or None where the grid varies it."""
-    if not isinstance(form := job.model.form, Spectral):
+    if "space" not in job.model.description:
         return {}
-    varied = {name: np.meshgrid(*job.points.axes.values(), sparse=True)[i] for i, name in enumerate(job.points.axes)}
-    lengths = form.lengths({**job.parameters, **(varied if isinstance(job.points, Grid) else {})})
+    axes = job.points.axes if isinstance(job.points, Grid) else {}
+    varied = dict(zip(axes, np.meshgrid(*axes.values(), sparse=True), strict=True))
+    lengths = cast(Spectral, job.model.form).lengths({**job.parameters, **varied})
     return {name: None if np.ndim(length) else float(length) for name, length in lengths.items()}
 
 

@@ -6,7 +6,7 @@ This is Davidson's method: the basis grows by the residuals, each divided in Fou
 import numpy as np
 
 from otdgen.engine.status import Status
-from otdgen.runtime.interface import Binding, Model
+from otdgen.runtime.interface import Binding, Layout, Model
 from otdgen.runtime.model import Job
 from otdgen.runtime.spectral import at_edge
 
@@ -16,16 +16,36 @@ _MOST_BLOCKS = 8  # in the basis, before it is cut back to two
 _ROUNDING = 2e-15  # of a product with L, relative to its norm
 
 
-class Strain:
-    """S at one point, or -S for a backward run. Vectors are rows."""
+class _Fourier:
+    """Of vectors in rows, each the fields of a layout."""
 
-    def __init__(self, model: Model, binding: Binding, t: float, direction: float, point: np.ndarray) -> None:
-        self.model, self.binding, self.t, self.direction, self.point = model, binding, t, direction, point
-        self.fields = len(binding.layout.fields)
-        self.shape = next(iter(binding.layout.fields.values()))[1]
+    def __init__(self, layout: Layout) -> None:
+        self.fields, self.shape = len(layout.fields), next(iter(layout.fields.values()))[1]
         self.axes = tuple(range(-len(self.shape), 0))
         waves = [*(np.fft.fftfreq(size, 1 / size) for size in self.shape[:-1]), np.arange(self.shape[-1] // 2 + 1)]
-        self.waves = np.meshgrid(*waves, indexing="ij")
+        self.waves = np.meshgrid(*map(np.rint, waves), indexing="ij")
+
+    def spectra(self, rows: np.ndarray) -> np.ndarray:
+        return np.fft.rfftn(rows.reshape(-1, self.fields, *self.shape), axes=self.axes)
+
+    def filtered(self, rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        return np.fft.irfftn(self.spectra(rows) * factors, self.shape, self.axes).reshape(rows.shape)
+
+
+def are_rough(layout: Layout, rows: np.ndarray, rtol: float) -> np.ndarray:
+    """Which perturbations reach the finest scale of the grid, by the rule that the stepper has for its columns."""
+    fourier = _Fourier(layout)
+    power = (np.abs(fourier.spectra(rows)) ** 2).sum(axis=1).reshape(len(rows), -1)
+    edge = at_edge(fourier.waves, fourier.shape).ravel()
+    return np.asarray(power[:, edge].sum(axis=1) > np.sqrt(rtol) * power.sum(axis=1))
+
+
+class Strain(_Fourier):
+    """S at one point, or -S for a backward run."""
+
+    def __init__(self, model: Model, binding: Binding, t: float, direction: float, point: np.ndarray) -> None:
+        super().__init__(binding.layout)
+        self.model, self.binding, self.t, self.direction, self.point = model, binding, t, direction, point
 
     def product(self, job: Job, rows: np.ndarray) -> np.ndarray:
         images = self.model.run(job, len(rows), self.t, np.append(self.point, rows.T), self.binding)
@@ -34,12 +54,6 @@ class Strain:
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         both = self.product(Job.VARIATIONAL, rows) + self.product(Job.VJP, rows)
         return self.direction / 2 * both
-
-    def spectra(self, rows: np.ndarray) -> np.ndarray:
-        return np.fft.rfftn(rows.reshape(-1, self.fields, *self.shape), axes=self.axes)
-
-    def filtered(self, rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        return np.fft.irfftn(self.spectra(rows) * factors, self.shape, self.axes).reshape(rows.shape)
 
     def symbol(self) -> np.ndarray:
         """What L multiplies each mode of each field by, as judged at the first point of the grid."""
@@ -68,9 +82,7 @@ def smooth_modes(strain: Strain, rank: int, rtol: float) -> tuple[np.ndarray, St
         modes, status = np.linalg.eigh(-jacobian - jacobian.T)[1].T[:rank], Status.OK
     else:
         modes, status = _davidson(strain, noise, rank, min(max(0.01 * rtol, 1e-13), 1e-8), floor)
-    power = np.abs(strain.spectra(modes[0])) ** 2
-    is_rough = (power * at_edge(strain.waves, strain.shape)).sum() > np.sqrt(rtol) * power.sum()
-    return modes, Status.UNDER_RESOLVED if is_rough else status
+    return modes, Status.UNDER_RESOLVED if are_rough(strain.binding.layout, modes[:1], rtol)[0] else status
 
 
 def _davidson(

@@ -12,6 +12,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from otdgen.engine import Batch, Run
+from otdgen.engine.smooth_modes import are_rough
 from otdgen.engine.status import Status
 from otdgen.methods.norms import Norm
 from otdgen.methods.singular import Singular, combine, from_outcome, record
@@ -109,7 +110,6 @@ def _iterate(
     uncertainty = np.full((count, 1), np.nan)
 
     active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
-    is_rough = np.zeros(count, bool)  # the first sweep may be the only one to see its vectors grow rough
     for sweep in range(max_sweeps):
         if recording is None or sweep in _RECORDING_SWEEPS:
             forward = recording = record(run, norm, batch[active], space, horizon, recording)
@@ -134,8 +134,11 @@ def _iterate(
         going = ~broken & (residual.max(axis=1) > tolerance)
         verdict = np.where(forward.status == Status.OK, recording.status[owners], forward.status)
         status[active] = np.where(going, Status.NOT_CONVERGED, verdict)
-        is_rough[active] |= verdict == Status.UNDER_RESOLVED
-        status[active[is_rough[active] & ~broken]] = Status.UNDER_RESOLVED
+        if "space" in run.model.description and norm.size == run.layout.n:
+            # Where all the singular values are equal, any vector is a leading one.
+            stands_out = np.ptp(forward.logs[:, 0], axis=1) > tolerance
+            is_rough = are_rough(run.layout, current[:, 0], run.rtol) | (verdict == Status.UNDER_RESOLVED)
+            status[active[is_rough & stands_out]] = Status.UNDER_RESOLVED
         status[active[broken & np.isfinite(forward.logs[:, 0, 0])]] = Status.NOT_FINITE
         for array in (logs, errors, right, left, states, uncertainty):
             array[active[broken]] = np.nan
