@@ -22,6 +22,9 @@ ctypedef struct Factors:
     vec* scratch  # k vectors
 
 
+include "many_columns.pxi"
+
+
 cdef int take_factors(Factors* factors, Call call) except -1:
     cdef Py_ssize_t k = call.problem.k
     factors.problem = &call.problem
@@ -73,6 +76,8 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
     cdef bint along = problem.along
     cdef (vec*) lost = factors.scratch, size = factors.mantissa, power = factors.exponent, q
     cdef vec square, inverse, overlap, share, length, per_size, collapse = splat(0)
+    if has_many_columns(problem) and lane_bits(due):
+        return splat(by_lapack(factors, Q, 0))
     for i in range(k):
         lost[i] = splat(0)
     for i in range(k):
@@ -100,6 +105,12 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
     return collapse
 
 
+cdef void turn_rows(const Factors* factors, vec* Q, mask due, double cosine) noexcept nogil:
+    """Until the scaled rows of R are orthogonal, to within that cosine at least. Without Q, only their lengths count."""
+    if not (has_many_columns(factors.problem) and by_lapack(factors, Q, cosine)):
+        make_orthogonal(factors.problem, factors.R, factors.problem.k, factors.exponent, Q, factors.scratch, due)
+
+
 cdef void rebalance(const Factors* factors, vec* Q, mask due) noexcept nogil:
     """Replace the Factors by their SVD, whose R is orthogonal, where R has become ill conditioned.
 
@@ -112,7 +123,7 @@ cdef void rebalance(const Factors* factors, vec* Q, mask due) noexcept nogil:
         return
     for i in range(k):
         scale(factors.R + i * k_rows, select(due, factors.mantissa[i], splat(1)), k_rows)
-    make_orthogonal(factors.problem, factors.R, k, factors.exponent, Q, factors.scratch, due)
+    turn_rows(factors, Q, due, 1e-8)
     for i in range(k):
         length = sqrt(dot(factors.R + i * k_rows, factors.R + i * k_rows, k_rows, factors.problem.along))
         scale(factors.R + i * k_rows, select(due, splat(1) / length, splat(1)), k_rows)
@@ -134,7 +145,7 @@ cdef mask decompose(const Factors* factors, vec* Q, bint vectors) noexcept nogil
     orthonormalise(factors, Q, every_lane())
     for i in range(k):
         scale(R + i * k_rows, factors.mantissa[i], k_rows)
-    make_orthogonal(factors.problem, R, k, factors.exponent, Q if vectors else NULL, factors.scratch, every_lane())
+    turn_rows(factors, Q if vectors else NULL, every_lane(), 1e-11)
     for i in range(k):
         square = dot(R + i * k_rows, R + i * k_rows, k_rows, factors.problem.along)
         logs[i] = 0.5 * log(square)
