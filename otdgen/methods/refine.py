@@ -8,12 +8,14 @@ integrated again in each sweep. Combining stored images would be cheaper, but wo
 
 import math
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from otdgen.engine import Batch, Run
 from otdgen.engine.smooth_modes import are_rough
 from otdgen.engine.status import Status
+from otdgen.methods import local
 from otdgen.methods.norms import Norm
 from otdgen.methods.singular import Singular, combine, from_outcome, record
 
@@ -24,6 +26,8 @@ _POINTS_AT_ONCE = 8
 # The sweeps that a point usually needs, and the share of a full run's cost that may be risked on them.
 _USUAL_SWEEPS = 8
 _RISKED_SHARE = 0.3
+_STIFF_RATIO = 20
+_STIFF_STEPS = 10  # of a full run of a stiff system, for each step of a reduced one
 _LARGEST_FULL = 2000  # states; a full run of these takes 400 MB
 
 
@@ -32,14 +36,17 @@ def block_size(rank: int) -> int:
     return rank + max(2, rank // 4)
 
 
-def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray, is_pde: bool = False) -> float:
-    """After how many a point gives up and takes the full run: 0 where that is the better bet from the start."""
+def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray, handicap: float = 1) -> float:
+    """After how many a point gives up and takes the full run: 0 where that is the better bet from the start.
+
+    The full run takes `handicap` times the steps of a sweep.
+    """
     if n <= 3 * block_size(rank):
         return 0  # the search space would be everything
-    if n > _LARGEST_FULL or is_pde:  # a full run would follow its fastest decay
+    if n > _LARGEST_FULL or handicap == math.inf:
         return math.inf
     # In sweeps of one vector, as measured on Lorenz-96: the columns, and keeping them orthogonal.
-    full = n / 6 + n**2 / 800
+    full = handicap * (n / 6 + n**2 / 800)
     # One full run gives a whole history.
     sweeps = int(_RISKED_SHARE * full / block_size(rank) * horizons[-1] / horizons.sum())
     return sweeps if sweeps >= _USUAL_SWEEPS else 0
@@ -55,17 +62,46 @@ def refined(
     max_sweeps: int,
     vectors: bool,
 ) -> Singular:
-    paying = sweeps_that_pay(norm.size, rank, horizons, "space" in run.model.description)
-    if not paying:
-        return _from_full_run(run, norm, batch, horizons, rank, vectors)
-    found = _from_sweeps(run, norm, batch, modes, horizons, rank, int(min(paying, max_sweeps)))
-    slow = found.status == Status.NOT_CONVERGED
-    if paying < max_sweeps and slow.any():
-        full = _from_full_run(replace(run, progress=np.zeros(1)), norm, batch[slow], horizons, rank, vectors)
-        for name, array in vars(full).items():
-            if array is not None:
-                getattr(found, name)[slow] = array
-    return found
+    def within(paying: float, chosen: Any) -> Singular:
+        points = batch[chosen]
+        if not paying:
+            return _from_full_run(run, norm, points, horizons, rank, vectors)
+        start = None if modes is None else modes[chosen]
+        found = _from_sweeps(run, norm, points, start, horizons, rank, int(min(paying, max_sweeps)))
+        slow = found.status == Status.NOT_CONVERGED
+        if paying < max_sweeps and slow.any():
+            quiet = replace(run, progress=np.zeros(1))
+            _put(found, slow, _from_full_run(quiet, norm, points[slow], horizons, rank, vectors))
+        return found if vectors else replace(found, right=None, left=None)
+
+    is_pde = "space" in run.model.description
+    usual, if_stiff = (
+        sweeps_that_pay(norm.size, rank, horizons, math.inf if is_pde else handicap) for handicap in (1, _STIFF_STEPS)
+    )
+    stiff = np.zeros(len(batch.points), bool) if usual == if_stiff else _is_stiff(run, batch, horizons[-1])
+    if stiff.all() or not stiff.any():
+        return within(if_stiff if stiff.any() else usual, slice(None))
+    parts = [within(usual, ~stiff), within(if_stiff, stiff)]
+    order = np.argsort(np.argsort(stiff, kind="stable"))
+    pairs = zip(*(vars(part).values() for part in parts), strict=True)
+    arrays: list[Any] = [None if pair[0] is None else np.concatenate(pair)[order] for pair in pairs]
+    return Singular(*arrays)
+
+
+def _put(whole: Singular, points: np.ndarray, part: Singular) -> None:
+    for name, array in vars(part).items():
+        if array is not None:
+            getattr(whole, name)[points] = array
+
+
+def _is_stiff(run: Run, batch: Batch, horizon: float) -> np.ndarray:
+    """Whether most vectors change far faster than the flow's own direction. A full run would have to follow them."""
+    slopes = local.slopes(run, batch)
+    generic = np.broadcast_to(np.random.default_rng(0).standard_normal(slopes.shape[1]), slopes.shape)
+    probes = np.stack([generic, slopes], axis=1)
+    with np.errstate(all="ignore"):
+        rates = np.linalg.norm(local.images(run, batch, probes), axis=2) / np.linalg.norm(probes, axis=2)
+    return rates[:, 0] > _STIFF_RATIO * np.fmax(rates[:, 1], 10 / horizon)
 
 
 def _from_full_run(run: Run, norm: Norm, batch: Batch, horizons: np.ndarray, rank: int, vectors: bool) -> Singular:

@@ -35,6 +35,16 @@ def test_the_full_run_is_taken_where_it_is_cheaper_or_the_sweeps_are_slow(monkey
     ).error.all()
 
 
+def test_each_point_chooses_for_itself_between_sweeps_and_the_full_run(monkeypatch):
+    monkeypatch.undo()
+    rates = np.r_[0.5, -0.5, -np.linspace(2, 900, 78)]
+    # The second start is in the fast decay itself, which a sweep has to follow too.
+    points = [np.eye(80)[0], np.ones(80), np.eye(80)[1]]
+    result = otdgen.ftle(CHAIN, points, 1, rank=1, refine=True, parameters={"n": 80, "A": rates}, vectors=True)
+    assert_allclose(result.exponents, 0.5, atol=1e-6)
+    assert list(result.error[:, 0] > 0) == [True, False, True]
+
+
 def test_the_false_trough_of_the_paper_goes():
     result = otdgen.ftle("abc_flow", [2.0, 0.6, 0.0], 8, rank=1, refine=True)
     assert_allclose(result.exponents, [0.220395143], atol=1e-7)
