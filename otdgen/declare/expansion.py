@@ -57,7 +57,8 @@ class Expansion:
         self._is_root = False
         # Sums that vanished at a trial point, each with its bound: the compiled code checks that they do.
         self._assumed: dict[sp.Expr, sp.Expr] = {}
-        self.moves = functools.cache(self._moves)
+        self.moves = functools.cache(self._moving_size)
+        self.bends = functools.cache(self._bends)
         self._forget()
 
     def _forget(self) -> None:
@@ -72,10 +73,23 @@ class Expansion:
         meant = [rewrite(part, lambda node: self._meaning if node is self.small else node, True) for part in parts]
         return Near(far, *meant, evaluate=False)
 
-    def _moves(self, node: sp.Basic) -> bool:
-        if isinstance(node, Nearest):
+    def _moving_size(self, node: sp.Basic) -> int:
+        """How many nodes, written out, change with the pivot."""
+        # The hashes first, because sympy compares two unequal sums term by term.
+        if node is self.small or (hash(node) == hash(self.pivot) and node == self.pivot):
+            return 1
+        if isinstance(node, Near | Nearest):
+            return self.moves(node.args[0]) if isinstance(node, Near) else 0
+        below = sum(map(self.moves, children(node)))
+        return below + 1 if below else 0
+
+    def _bends(self, node: sp.Basic) -> bool:
+        """Whether it is more than a rational function of the pivot."""
+        if isinstance(node, Near):
+            return self.bends(node.args[0])
+        if self.moves(node) <= 1:
             return False
-        return node is self.small or node == self.pivot or any(map(self.moves, children(node)))
+        return node.is_Function or (node.is_Pow and not node.exp.is_Integer) or any(map(self.bends, node.args))
 
     def _split(self, node: sp.Expr) -> Split:
         if not self.moves(node):
@@ -238,6 +252,7 @@ class Expansion:
         return self.difference(form)
 
 
+@functools.lru_cache(maxsize=4096)
 def _trial_value(variable: sp.Basic) -> Any:
     return mpmath.mpf(random.Random(str(variable)).uniform(0.5, 1.5))
 

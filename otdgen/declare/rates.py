@@ -1,6 +1,6 @@
 """From one right-hand side as it was written to the expression that is compiled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
@@ -14,13 +14,20 @@ from otdgen.declare.removable import Remover
 from otdgen.declare.traversal import shared
 
 
-def checked_rate(expr: sp.Expr, where: str, state: sp.Basic, names: Names, defaults: Mapping[str, Any]) -> sp.Expr:
+def checked_rate(
+    expr: sp.Expr,
+    where: str,
+    state: sp.Basic,
+    names: Names,
+    defaults: Mapping[str, Any],
+    remover: Remover | None = None,
+) -> sp.Expr:
+    """Refuses a jump in the state. The result is accurate, with its slope, at guards and removable singularities.
+
+    Equations that share parts should share a `remover`.
+    """
     names.check(expr, where, state)
-    return mended(expr, where, names.is_state, defaults)
-
-
-def mended(expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> sp.Expr:
-    """Refuses a jump in the state. The result is accurate, with its slope, at guards and removable singularities."""
+    is_state = names.is_state
     (expr,) = shared([rewrite(expr, plain)])
     if any(isinstance(node, JUMPS + COMPARISONS) for node in walk(expr)):
         expr = drop_guards(expr, is_state, defaults)
@@ -29,4 +36,4 @@ def mended(expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults:
     check_quotients(expr, nodes, where, is_state, defaults)
     if any(isinstance(node, sp.Piecewise) for node in nodes):
         expr = mend_guards(expr, where, is_state)
-    return Remover(is_state, defaults)(expr)
+    return (remover or Remover(is_state, defaults))(expr)

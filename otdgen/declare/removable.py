@@ -15,7 +15,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split
 from otdgen.declare.expressions import is_constant, mentions
 from otdgen.declare.series import Near, Nearest, Series
-from otdgen.declare.traversal import children, rebuilt, rewrite, walk, written_size
+from otdgen.declare.traversal import children, identity, rebuilt, rewrite, walk
 
 Place = tuple[sp.Expr, sp.Expr]  # a subexpression, and its value there
 
@@ -31,20 +31,32 @@ _MOST_PLACES = 12  # for one divisor
 _DEEPEST_PIVOT = 7  # in levels below the divisor
 _FARTHEST_POLE = 4  # in levels below the sum or product that cancels it
 _LONGEST_DIVISOR = 12  # in terms
+_LARGEST_PART = 80  # in nodes that change with the pivot, written out
+_DEEPEST_NESTING = 2  # of divisions by sums; a system that was solved symbolically has many more
+_LARGEST_RATIONAL = 40  # nodes, written out, of a quotient with no function in it
 _LARGEST_DIVISOR = 5000  # in nodes, written out
 
 
 class Remover:
-    """`removed` lists each new node, with the place whose singularity it removes."""
+    """Meets what the equations share once. `removed` lists each new node, with the place that it mends."""
 
     def __init__(self, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> None:
         self._is_state, self._defaults = is_state, defaults
         self._expansions: dict[tuple[Place, bool], Expansion] = {}
         self._poles = functools.cache(self._find_poles)
+        self._nesting = functools.cache(self._count_nesting)
+        self._done: dict[object, tuple[sp.Basic, sp.Basic]] = {}  # each node, which keeps its key valid, and its result
+        self._size = functools.cache(lambda node: 1 + sum(map(self._size, children(node))))
         self.removed: list[tuple[Near, Place]] = []
 
     def __call__(self, expr: sp.Expr) -> sp.Expr:
-        return rewrite(expr, self._mend) if any(map(_divisor, walk(expr))) else expr
+        return rewrite(expr, self._mended) if any(map(_divisor, walk(expr))) else expr
+
+    def _mended(self, node: sp.Basic) -> sp.Basic:
+        key = identity(node)
+        if key not in self._done:
+            self._done[key] = (node, self._mend(node))
+        return self._done[key][1]
 
     def _mend(self, node: sp.Basic) -> sp.Basic:
         if node.is_Pow and not is_constant(node.exp) and self._poles(node.exp, _FARTHEST_POLE):
@@ -53,19 +65,28 @@ class Remover:
             return node if mended is logarithm else sp.exp(mended, evaluate=False)
         if not (node.is_Add or node.is_Mul):
             return node
-        parts, joined = list(node.args), []
+        parts = [part for part in node.args if self._nesting(part) <= _DEEPEST_NESTING]
+        joined = [part for part in node.args if self._nesting(part) > _DEEPEST_NESTING]
+        untouched = len(joined)
         while found := self._best_group(node, parts):
             members, near = found
             parts = [part for position, part in enumerate(parts) if position not in members]
             joined.append(near)
-        return rebuilt(node, [*parts, *joined]) if joined else node
+        return rebuilt(node, [*parts, *joined]) if len(joined) > untouched else node
+
+    def _count_nesting(self, node: sp.Basic) -> int:
+        """How deep the divisions by sums lie within each other."""
+        if isinstance(node, Near):
+            return self._nesting(node.args[0])
+        divisor = _divisor(node)
+        return max(map(self._nesting, children(node)), default=0) + (divisor is not None and divisor.is_Add)
 
     def _find_poles(self, node: sp.Basic, reach: int) -> tuple[Place, ...]:
         """Where a node may be infinite."""
         if isinstance(node, Near):
             return self._poles(node.args[0], reach)
         if divisor := _divisor(node):
-            return _zeros(divisor) if written_size(walk(divisor)) <= _LARGEST_DIVISOR else ()
+            return _zeros(divisor) if self._size(divisor) <= _LARGEST_DIVISOR else ()
         if reach == 0 or not (node.is_Add or node.is_Mul or node.is_Pow):
             return ()
         return tuple(dict.fromkeys(place for part in node.args for place in self._poles(part, reach - 1)))
@@ -95,6 +116,10 @@ class Remover:
             if (place, trust_defaults) not in self._expansions:
                 self._expansions[place, trust_defaults] = Expansion(*place, self._defaults, trust_defaults)
             expansion = self._expansions[place, trust_defaults]
+            is_short = sum(self._size(parts[position]) for position in suspects) <= _LARGEST_RATIONAL
+            is_short = is_short and (node.is_Add or self._size(node) <= _LARGEST_RATIONAL)
+            if not (is_short or any(map(expansion.bends, parts))):
+                return
             join = _join_terms if node.is_Add else _join_factors
             try:
                 found = join(expansion, parts, suspects)
@@ -113,6 +138,8 @@ class Remover:
 def _splits(expansion: Expansion, parts: Sequence[sp.Expr], positions: Sequence[int]) -> dict[int, Split]:
     splits = {}
     for position in positions:
+        if expansion.moves(parts[position]) > _LARGEST_PART:
+            continue
         try:
             splits[position] = expansion.split(parts[position])
         except _NO_EXPANSION:

@@ -13,6 +13,7 @@ from otdgen.declare.numbered import name_numbered
 from otdgen.declare.orders import reduce_order
 from otdgen.declare.rates import checked_rate
 from otdgen.declare.records import Declaration, Request
+from otdgen.declare.removable import Remover
 from otdgen.declare.space import hide_space
 from otdgen.declare.spectral import declare_spectral
 from otdgen.declare.sums import Sums
@@ -57,7 +58,8 @@ def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
     time = None if request.time is None else names.declare(request.time, Role.TIME)
     defaults = values.read_parameters(request.parameters, names)
     samples = values.samples(defaults)
-    sums = Sums(names, lambda expr, where, state: checked_rate(expr, where, state, names, samples))
+    remover = Remover(names.is_state, samples)
+    sums = Sums(names, lambda expr, where, state: checked_rate(expr, where, state, names, samples, remover))
     equations, rates = {}, []
     for state, value in request.equations.items():
         where = f"The equation for {state}"

@@ -74,6 +74,11 @@ def rewrite(root: sp.Basic, rule: Callable[[Any], sp.Basic], evaluate: bool = Fa
     return done[id(root)]
 
 
+def identity(node: sp.Basic) -> object:
+    """A key that is equal for equal nodes whose children are the same objects."""
+    return node.func, tuple(map(id, children(node))) or node
+
+
 def shared(expressions: Sequence[sp.Expr]) -> list[sp.Expr]:
     """With equal parts made one object, since sympy compares two objects by writing both out."""
     whole = sp.Tuple(*expressions, sympify=False)
@@ -82,6 +87,6 @@ def shared(expressions: Sequence[sp.Expr]) -> list[sp.Expr]:
     first: dict[object, sp.Basic] = {}
 
     def unique(node: sp.Basic) -> sp.Basic:
-        return first.setdefault((node.func, tuple(map(id, children(node))) or node), node)
+        return first.setdefault(identity(node), node)
 
     return list(rewrite(whole, unique).args)

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import otdgen
 from otdgen.declare.describe import describe
+from otdgen.declare.numeric import estimate_all
+from otdgen.declare.system import declaration_of
 
 x, y, t = sp.symbols("x y t")
 LEVELS = 40
@@ -39,3 +41,18 @@ def test_a_long_sum():
     counts = np.arange(1, 601)
     module = otdgen.build(otdgen.System({x: sp.Add(*(y / (int(k) + x) for k in counts)), y: 0}))
     assert_allclose(module.jacobian(0, [0.5, 2])[0], [-2 * np.sum((counts + 0.5) ** -2.0), np.sum(1 / (counts + 0.5))])
+
+
+def test_a_system_that_was_solved_symbolically(rng):
+    angles = sp.symbols("q:8")
+    matrix = [[9 * (a == b) + sp.cos(a - b) for b in angles] for a in angles]
+    rows = [[*row, sp.sin(angle)] for row, angle in zip(matrix, angles, strict=True)]
+    for k in range(8):
+        pivot = [entry / rows[k][k] for entry in rows[k]]
+        rows = [
+            pivot if i == k else [b - row[k] * a for a, b in zip(pivot, row, strict=True)] for i, row in enumerate(rows)
+        ]
+    declared = declaration_of(otdgen.System({angle: row[-1] for angle, row in zip(angles, rows, strict=True)}))
+    point = rng.normal(size=8)
+    expected = np.linalg.solve(9 * np.eye(8) + np.cos(point - point[:, None]), np.sin(point))
+    assert_allclose(estimate_all(declared.rates, dict(zip(angles, point, strict=True))), expected)
