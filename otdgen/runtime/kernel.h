@@ -88,7 +88,6 @@ typedef struct {
     void (*clock)(const vec *p, vec *t, ptrdiff_t instants);
     RightHandSide variational, otd, reduced;
     Product jvp, vjp;
-    Product jvp_across; /* if there is one, for a lattice: V has a vector for each state, after one of zeros */
     vec (*step)(const SmallStep *); /* if there is one; it returns the squared error in units of the tolerance */
     const Split *split; /* for a PDE */
 } Kernel;

@@ -138,7 +138,7 @@ cdef extern from "kernel.h" nogil:
         void (*prepare)(vec*) noexcept nogil
         void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced
-        Product jvp, vjp, jvp_across
+        Product jvp, vjp
         const Split* split
         vec (*step)(const SmallStep*) noexcept nogil
 

@@ -41,7 +41,6 @@ ctypedef struct Explicit:
     vec* coarse_gap
     vec* L_of_stage[MOST_STAGES]
     vec* kink_scratch
-    vec* across  # columns that lie one in each lane, if they go that way
 
 # The part of y that goes through all the stages together.
 ctypedef struct Tile:
@@ -83,18 +82,14 @@ cdef class Method(Arena):
             method.tile = k
         if problem.own_step != NULL:
             method.tile = k
-        if goes_across(problem) and not adjoint:
-            method.tile = 0
-            method.across = self.take(1 + problem.n + OVERRUN) + 1
         keeps_all = method.tile < k or adjoint or problem.kernel.kinks or problem.shape.landmarks
         method.L_stride = entries if keeps_all or problem.own_step != NULL else 0
         method.L = self.take(entries + (stages - 1) * method.L_stride + OVERRUN)
         method.kink_scratch = self.take(3 * (entries + OVERRUN) + rows if problem.kernel.kinks else 0)
         method.instants = self.take(stages * problem.kernel.time_slots)
         # An odd number of cache lines, or the stages would fight for the same sets.
-        stride = problem.n if method.across != NULL else problem.size - (k - method.tile) * rows + k
-        stride = line * ((max(stride, 2 * rows) + OVERRUN) // line + 1 | 1)
-        method.stage = self.take(line + (3 + stages) * stride) + line
+        stride = line * ((problem.size - (k - method.tile) * rows + k + OVERRUN) // line + 1 | 1)
+        method.stage = self.take((3 + stages) * stride)
         for i in range(stages + 2):
             method.rooms[i] = method.stage + (1 + i) * stride
         for i in range(stages):
@@ -106,16 +101,14 @@ cdef class Method(Arena):
 
 
 include "steppers/explicit_errors.pxi"
-include "steppers/explicit_across.pxi"
 
 
 cdef vec first_step(void* self, vec t, const vec* y, vec horizon) noexcept nogil:
     cdef const Explicit* method = <const Explicit*> self
     cdef const Problem* problem = method.problem
     cdef vec reach = splat(3) / rough_inverse_root16(splat(problem.rtol * problem.rtol))
-    cdef Py_ssize_t columns = max(method.tile, min(problem.k, 1))
-    evaluate(problem, t, y, method.stage, columns)
-    return at_most(reach / sqrt(squared_rate(problem, y, method.stage, columns)), 0.25 * horizon)
+    evaluate(problem, t, y, method.stage, method.tile)
+    return at_most(reach / sqrt(squared_rate(problem, y, method.stage, method.tile)), 0.25 * horizon)
 
 
 cdef vec step_factor(void* self, vec error) noexcept nogil:
@@ -163,7 +156,7 @@ cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nog
         if TABLEAU.fixed:
             return instability(method, tile, h)
         error = error_of(method, tile, h)
-    if problem.kernel.kinks and tile.has_state and (tile.columns or method.across != NULL):
+    if problem.kernel.kinks and tile.has_state and tile.columns:
         return maximum(error, error_of_kinks(method, tile, h))
     return error
 
@@ -171,16 +164,12 @@ cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nog
 cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
     cdef const Explicit* method = <const Explicit*> self
     cdef const Problem* problem = method.problem
-    cdef Py_ssize_t done = min(method.tile, columns), first
+    cdef Py_ssize_t done = min(method.tile, columns)
     cdef Tile tile = Tile(method, y, new, done, problem.size if done == problem.k else (1 + done) * problem.rows, True)
     cdef vec worst = splat(0)
     set_times(method, step)
     while True:
         worst = maximum(worst, step_tile(method, &tile, step.h))
-        while method.across != NULL and done < columns:
-            first = (1 + done) * problem.rows
-            worst = maximum(worst, step_across(method, y + first, new + first, min(LANES, columns - done), step.h))
-            done = min(done + LANES, columns)
         if done == columns or must_stop(problem.watch):
             break
         tile.y += tile.size
