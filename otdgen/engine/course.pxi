@@ -276,6 +276,7 @@ def integrate(run, batch, columns, horizons, outcome):
     cdef Call call = Call(run, batch, columns, outcome.logs.shape[2])
     cdef Course course
     memset(&course, 0, sizeof(course))
+    call.problem.unrecorded = outcome.schedule is None
     course.problem = &call.problem
     course.points = &call.points
     take_motion(&course.motion, call, False)

@@ -45,6 +45,7 @@ ctypedef struct Problem:
     double rtol, atol, direction
     vec* t0  # the starting time of each lane
     double shortest  # a step no longer than this may pass over anything
+    bint unrecorded  # no sweep will repeat these steps, so what they do to the state may depend on the columns
     Watch* watch
     vec* instant  # these two hold what evaluate() last worked with
     vec* L

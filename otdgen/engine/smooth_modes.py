@@ -8,7 +8,7 @@ import numpy as np
 from otdgen.engine.status import Status
 from otdgen.runtime.interface import Binding, Layout, Model
 from otdgen.runtime.model import Job
-from otdgen.runtime.spectral import at_edge
+from otdgen.runtime.spectral import edge_weights
 
 _LARGEST_DENSE = 600
 _MOST_ITERATIONS = 300
@@ -36,8 +36,8 @@ def are_rough(layout: Layout, rows: np.ndarray, rtol: float) -> np.ndarray:
     """Which perturbations reach the finest scale of the grid, by the rule that the stepper has for its columns."""
     fourier = _Fourier(layout)
     power = (np.abs(fourier.spectra(rows)) ** 2).sum(axis=1).reshape(len(rows), -1)
-    edge = at_edge(fourier.waves, fourier.shape).ravel()
-    return np.asarray(power[:, edge].sum(axis=1) > np.sqrt(rtol) * power.sum(axis=1))
+    edge = edge_weights(fourier.waves, [size // 2 for size in fourier.shape]).ravel()
+    return np.asarray((power * edge).sum(axis=1) > np.sqrt(rtol) * power.sum(axis=1))
 
 
 class Strain(_Fourier):

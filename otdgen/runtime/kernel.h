@@ -60,8 +60,11 @@ typedef struct {
 /* The Fourier modes of a PDE, in its shape->arrays[0]. A spectrum is `vectors` of real parts and as many imaginary. */
 typedef struct {
     int64_t vectors, entries;           /* the latter in the L of a Split */
-    const otd_unaligned *weight, *edge; /* of each mode in a mean square; and that again, or 0 unless it is very high */
+    const otd_unaligned *weight, *edge; /* of each mode in a mean square; and that again, but less unless it is high */
+    const otd_unaligned *reach;         /* its wavenumber, as a share of the grid's highest */
     const otd_unaligned *copies;        /* how many modes the grid takes for the same one */
+    double share;                       /* the reach up to which every mode is here */
+    const Shape *narrower;              /* the same PDE with fewer modes, or NULL */
 } Modes;
 
 /* A PDE as z' = Λ z + N(z, t), where a column is a spectrum for each field. `work` has shape->entries vectors. */

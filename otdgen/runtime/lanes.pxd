@@ -122,7 +122,10 @@ cdef extern from "kernel.h" nogil:
         int64_t vectors, entries
         const unaligned_vec* weight
         const unaligned_vec* edge
+        const unaligned_vec* reach
         const unaligned_vec* copies
+        double share
+        const Shape* narrower
 
     ctypedef struct Split:
         int64_t fields

@@ -150,7 +150,7 @@ class Model:
             times[...] = given
         except ValueError:
             raise refusal(f"t must be one number or have the batch's shape {batch}, not {np.shape(t)}.") from None
-        out = np.empty((*batch, n, n) if job is Job.JACOBIAN else y.shape)
+        out = np.empty((*batch, n, n) if job == Job.JACOBIAN else y.shape)
         sizes = np.array([job, rank, times.size], dtype=np.int64)
         self.evaluate((sizes, binding.layout.shape, binding.scalars, times, y, out))
         return out

@@ -19,6 +19,9 @@ FEWEST_POINTS = 4
 _MOST_AXES = 3
 _BATCH_DOUBLES = 32_768  # transformed in one call: few enough for the second-level cache
 _EDGE_SHARE = 8  # the highest eighth of the wavenumbers tells whether a field is resolved
+_WEIGHT_AT_HALF = 1e-4
+# Each band of wavenumbers has this share of the one before, down to as many as these points would give.
+_NARROWING, _NARROWEST = 0.8, 32
 
 
 class Spectral(Form):
@@ -56,16 +59,27 @@ class Spectral(Form):
 
     def layout(self, values: dict[str, Any], loops: Iterable[Loop], data: Sequence[np.ndarray] = ()) -> Layout:
         n, fields = self.fields(values)
-        box = _Box(self.resolution(values), len(fields), self.program, self.lanes)
-        arrays = np.array([[box.keep(part), 1, 1, 1, 1] for part in (box.modes, box.record)], np.int64)
-        shape = [n, box.rows, box.entries, box.landmarks, box.together, box.keep(arrays)]
-        return Layout(n, fields, np.array(shape, np.int64), box.kept)
+        shape, shares = self.resolution(values), [1.0]
+        while _NARROWING * shares[-1] * max(shape) >= _NARROWEST:
+            shares.append(_NARROWING * shares[-1])
+        box = None
+        for share in reversed(shares):
+            box = _Box(shape, share, len(fields), self.program, self.lanes, box)
+        assert box is not None
+        return Layout(n, fields, box.sizes, box.kept)
 
 
-def at_edge(waves: Sequence[np.ndarray], shape: Sequence[int]) -> np.ndarray:
-    """Which modes are among the highest of any axis: two at least, since a symmetric field lacks every other one."""
-    starts = [size // 2 + 1 - max(2, size // 2 // _EDGE_SHARE) for size in shape]
-    return np.any([np.abs(wave) >= start for wave, start in zip(waves, starts, strict=True)], axis=0)
+def edge_weights(waves: Sequence[np.ndarray], highest: Sequence[int]) -> np.ndarray:
+    """How much each mode's power tells of a lack of resolution: 1 for the highest of any axis, and 0 below half.
+
+    Those between count a little, because a field with a symmetry may have nothing in the highest.
+    """
+    weights = np.zeros(waves[0].shape)
+    for wave, most in zip(waves, highest, strict=True):
+        edge = most + 1 - max(2, most // _EDGE_SHARE)
+        below = np.maximum(edge - np.abs(wave), 0) / max(edge - most / 2, 1)
+        weights = np.maximum(weights, np.where(2 * np.abs(wave) > most, _WEIGHT_AT_HALF**below, 0))
+    return weights
 
 
 def _product(monomial: dict[str, Any], values: dict[str, Any]) -> Any:
@@ -75,43 +89,60 @@ def _product(monomial: dict[str, Any], values: dict[str, Any]) -> Any:
 
 
 class _Box:
-    """The Modes of kernel.h and the Box of spectral.pxi, as rows of integers, and all that they point to."""
+    """For a share of the wavenumbers: a Shape, its Modes and its Box as integers, and all that they point to."""
 
-    def __init__(self, shape: tuple[int, ...], fields: int, program: dict[str, Any], lanes: int) -> None:
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        share: float,
+        fields: int,
+        program: dict[str, Any],
+        lanes: int,
+        narrower: "_Box | None",
+    ) -> None:
         self.lanes, self.shape = lanes, shape
-        self.kept: list[Any] = []
-        reach = [size // 2 for size in shape]
+        self.kept: list[Any] = [narrower]
+        reach = self.reach = [math.ceil(share * (size // 2)) for size in shape]
         axes = [*(np.arange(-most, most + 1) for most in reach[:-1]), np.arange(reach[-1] + 1)]
         self.waves = np.meshgrid(*axes, indexing="ij")
         # A product of that degree then has no alias among the wavenumbers that are kept.
-        fine = tuple(fast_size(math.ceil((program["degree"] + 1) * size / 2)) for size in shape)
-        self.rows = self.vectors(fields * math.prod(shape))
+        fine = tuple(
+            fast_size((program["degree"] + 1) * most + (2 * most < size))
+            for most, size in zip(reach, shape, strict=True)
+        )
+        rows = self.vectors(fields * math.prod(shape))
         spectrum, sites = 2 * self.vectors(self.waves[0].size), self.vectors(math.prod(fine))
         levels = program["levels"]
         widest = max((max(len(level["inputs"]), len(level["products"])) for level in levels), default=1)
         batch = max(1, _BATCH_DOUBLES // math.prod(fine))
-        self.together = max(1, batch // widest)
+        together = max(1, batch // widest)
         slots = fields + sum(len(level["products"]) for level in levels)
         rooms = [
             program["operators"] * spectrum,
-            self.together * slots * spectrum,
-            self.together * fields * spectrum,
+            together * slots * spectrum,
+            together * fields * spectrum,
             spectrum,
-            self.vectors(max(batch * _half_doubles(fine), self.together * fields * _half_doubles(shape))),
-            self.together * widest * sites,
-            self.together * widest * sites,
-            self.rows,
+            self.vectors(max(batch * _half_doubles(fine), together * fields * _half_doubles(shape))),
+            together * widest * sites,
+            together * widest * sites,
+            rows,
         ]
-        self.landmarks = sites * sum(level["landmarks"] for level in levels)
-        jacobian = sites * sum(level["entries"] for level in levels) + 2 * self.landmarks
-        self.entries = sum(rooms) + jacobian
+        landmarks = sites * sum(level["landmarks"] for level in levels)
+        jacobian = sites * sum(level["entries"] for level in levels) + 2 * landmarks
+        self.entries: int = max(sum(rooms) + jacobian, narrower.entries if narrower else 0)
         twinned = [(2 * np.abs(wave) == size) for wave, size in zip(self.waves, shape, strict=True)]
         copies = 2.0 ** np.sum(twinned, axis=0)
         weight = copies * np.where(self.waves[-1] > 0, 2, 1)
-        tables = (weight, weight * at_edge(self.waves, shape))
-        self.modes = [spectrum // 2, jacobian, *map(self.padded, tables), self.padded(copies, fill=1)]
-        self.record = [
-            *self.grid(shape, fields, self.rows * lanes),
+        shares = np.max([np.abs(wave) / (size // 2) for wave, size in zip(self.waves, shape, strict=True)], axis=0)
+        modes = [
+            *(spectrum // 2, jacobian),
+            *map(self.padded, (weight, weight * edge_weights(self.waves, reach), shares)),
+            self.padded(copies, fill=1),
+            np.float64(share).view(np.int64),
+            narrower.sizes.ctypes.data if narrower else 0,
+        ]
+        box = [
+            *self.grid(shape, fields, rows * lanes),
             *self.grid(fine, 1, sites * lanes),
             *self.per_axis(self.waves),
             *(axes[-1].size, self.waves[0].size // axes[-1].size, batch, slots),
@@ -121,6 +152,9 @@ class _Box:
             *self.table([self.level(level) for level in levels]),
             *np.cumsum([0, *rooms]),
         ]
+        arrays = self.keep([[self.keep(record), 1, 1, 1, 1] for record in (modes, box)])
+        sizes = [fields * math.prod(shape), rows, self.entries, landmarks, together, arrays]
+        self.sizes: np.ndarray = np.array(sizes, np.int64)
 
     def vectors(self, doubles: int) -> int:
         return -(-doubles // self.lanes)
@@ -142,7 +176,7 @@ class _Box:
         return [*self.table(level["inputs"]), *self.table(level["products"]), level["entries"], level["landmarks"]]
 
     def grid(self, shape: tuple[int, ...], run: int, stride: int) -> list[int]:
-        transform = Transform(shape, self.shape[-1] // 2 + 1, run, stride)
+        transform = Transform(shape, self.reach[-1] + 1, run, stride)
         self.kept.append(transform)
         row_starts = np.ravel_multi_index([wave[..., 0] for wave in self.waves], transform.half, mode="wrap")
         places = np.meshgrid(*(np.arange(size) / size for size in shape), indexing="ij")
@@ -154,7 +188,7 @@ class _Box:
         index = np.arange(self.waves[0].size).reshape(self.waves[0].shape)
         pairs = [np.zeros((0, 3), np.int64)]
         for axis, size in enumerate(self.shape):
-            if size % 2 == 0:
+            if size == 2 * self.reach[axis]:
                 is_last = axis == index.ndim - 1
                 own = index.take(-1, axis).ravel()
                 twin = own[::-1] if is_last else index.take(0, axis).ravel()

@@ -28,18 +28,23 @@ cdef extern from * nogil:
 cdef double MOST_CHANGE = 3
 # The estimate is of the last stage, whose order is one less. The error of a whole run is a hundredth of it or less.
 cdef double PESSIMISM = 30
+# At the limit of stability, the highest wavenumbers hold noise as large as the error that is allowed there. It would
+# keep the band wide, so they are held to the tolerance itself, or to this share of what they hold.
+cdef double EDGE_ERROR = 0.01
 cdef double SAFETY = 0.88
 cdef double ROUNDING = 1e-15
 
-# An entry of Λ: how the field at `source` in a column drives the one at `target`.
+# An entry of Λ.
 ctypedef struct Coupling:
-    Py_ssize_t target, source, group_size
+    Py_ssize_t row, column, group_size
+    Py_ssize_t target, source  # where the fields of that row and column start
     vec* symbol  # a spectrum
     vec* coefficients  # a Number for each term and vector of modes
 
 ctypedef struct Exponential:
     const Problem* problem
     const Split* split
+    const Shape* band  # the wavenumbers in use: all that the grid has, or the lower ones
     const Modes* modes
     Py_ssize_t size  # vectors in the spectra of one column
     Py_ssize_t coupling_count
@@ -55,11 +60,14 @@ ctypedef struct Exponential:
     vec* end
     vec* slope[STAGES]
     vec* spare  # one column
+    vec* probe  # the values of the state and of one column
+    bint is_narrow  # whether the last attempt left wavenumbers out
     double change  # of the fastest column in the last attempt, over MOST_CHANGE
 
 
 include "steppers/exponential_phis.pxi"
 include "steppers/exponential_measures.pxi"
+include "steppers/exponential_bands.pxi"
 
 
 @cython.final
@@ -71,7 +79,7 @@ cdef class Method(Arena):
     def __init__(self, size_t problem, bint adjoint):
         self.method.problem = <const Problem*> problem
         self.method.split = self.method.problem.kernel.split
-        self.method.modes = <const Modes*> self.method.problem.shape.arrays[0].data
+        self.method.modes = modes_of(self.method.problem.shape)
         self.take_columns(adjoint)
         self.take_couplings()
         self.stepper.self = &self.method
@@ -87,11 +95,10 @@ cdef class Method(Arena):
     cdef int take_columns(self, bint adjoint) except -1:
         cdef Exponential* method = &self.method
         cdef Py_ssize_t i, size = 2 * method.modes.vectors * method.split.fields, whole = (1 + method.problem.k) * size
-        method.size = size
         method.start, method.stage, method.end = self.take(whole), self.take(whole), self.take(whole)
         for i in range(STAGES):
             method.slope[i] = self.take(whole)
-        method.spare = self.take(size)
+        method.spare, method.probe = self.take(size), self.take(2 * method.problem.rows)
         method.instants = self.take(STAGES * method.problem.kernel.time_slots)
         method.L_stride = method.modes.entries if adjoint or method.problem.shape.landmarks else 0
         method.L = self.take(method.modes.entries + (STAGES - 1) * method.L_stride)
@@ -111,9 +118,8 @@ cdef class Method(Arena):
             for i in range(fields):
                 for j in range(fields):
                     if groups[i] == group and groups[j] == group:
-                        method.couplings[method.coupling_count] = Coupling(
-                            i * spectrum, j * spectrum, members, method.symbols + (i * fields + j) * spectrum,
-                            self.take(TERMS * spectrum))
+                        method.couplings[method.coupling_count] = Coupling(i, j, members, 0, 0, NULL,
+                                                                           self.take(TERMS * spectrum))
                         method.coupling_count += 1
         method.per_factorial[0] = 1
         for i in range(1, PHIS + SERIES_TERMS):
@@ -121,20 +127,20 @@ cdef class Method(Arena):
         return 0
 
 
-cdef void begin(const Exponential* method, const vec* y, Py_ssize_t columns) noexcept nogil:
+cdef void begin(Exponential* method, const Shape* band, const vec* y, Py_ssize_t columns) noexcept nogil:
     """The state is always transformed by itself, so that its rounding does not depend on the number of columns."""
     cdef const Problem* problem = method.problem
-    method.split.linear(problem.shape, problem.p, problem.L, method.symbols)
-    method.split.analyse(problem.shape, problem.L, y, method.start, 1, False)
-    method.split.analyse(problem.shape, problem.L, y + problem.rows, method.start + method.size, columns, False)
+    use_band(method, band)
+    method.split.analyse(band, problem.L, y, method.start, 1, False)
+    method.split.analyse(band, problem.L, y + problem.rows, method.start + method.size, columns, False)
 
 
 cdef void find_slope(const Exponential* method, int stage, const vec* y, Py_ssize_t columns) noexcept nogil:
     cdef const Problem* problem = method.problem
     cdef (vec*) L = method.L + stage * method.L_stride, slope = method.slope[stage]
     cdef const vec* t = method.instants + stage * problem.kernel.time_slots
-    method.split.flow(problem.shape, problem.p, t, problem.L, y, slope, L)
-    method.split.product(problem.shape, problem.p, problem.L, L, y + method.size, slope + method.size, columns, False)
+    method.split.flow(method.band, problem.p, t, problem.L, y, slope, L)
+    method.split.product(method.band, problem.p, problem.L, L, y + method.size, slope + method.size, columns, False)
 
 
 cdef void project(const Exponential* method, const vec* U, vec* slopes, Py_ssize_t columns) noexcept nogil:
@@ -198,15 +204,15 @@ cdef void distribute(const Exponential* method, int stage, const vec* given, Py_
 
 
 cdef vec first_step(void* self, vec t, const vec* y, vec horizon) noexcept nogil:
-    cdef const Exponential* method = <const Exponential*> self
+    cdef Exponential* method = <Exponential*> self
     cdef const Problem* problem = method.problem
     cdef double size, rate
     method.instants[0] = t
     problem.kernel.clock(problem.p, method.instants, 1)
-    begin(method, y, problem.k)
+    begin(method, problem.shape, y, problem.k)
     find_slope(method, 0, method.start, problem.k)
-    size = root(overlap(method, method.start, method.start)) + problem.atol / problem.rtol + 1e-100
-    rate = root(overlap(method, method.slope[0], method.slope[0])) / (size * raised(problem.rtol, 0.2))
+    size = length_of(method, method.start) + problem.atol / problem.rtol + 1e-100
+    rate = length_of(method, method.slope[0]) / (size * raised(problem.rtol, 0.2))
     rate = worse(rate, fastest_growth(method, problem.k) / MOST_CHANGE)
     return splat(1 / worse(rate + 0 * rate, 4 / get(&horizon, 0)))
 
@@ -216,18 +222,12 @@ cdef vec step_factor(void* self, vec error) noexcept nogil:
     return splat(min(SAFETY * raised(max(get(&error, 0), 1e-20), -0.1), 1 / max(change, 1e-3)))
 
 
-cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
-    cdef Exponential* method = <Exponential*> self
-    cdef const Problem* problem = method.problem
-    cdef Py_ssize_t size = method.size, rows = problem.rows, phi = (1 + problem.k) * rows
+cdef vec step_in_band(Exponential* method, const Step* step, vec* new, Py_ssize_t columns) noexcept nogil:
+    cdef Problem problem = method.problem[0]
+    cdef Py_ssize_t size = method.size
     cdef const vec* current = method.start
-    cdef double h = get(&step.h, 0)
-    cdef vec error
+    cdef double error, h = get(&step.h, 0)
     cdef int stage
-    for stage in range(STAGES):
-        method.instants[stage * problem.kernel.time_slots] = step.start + TIME[stage] * step.span
-    problem.kernel.clock(problem.p, method.instants, STAGES)
-    begin(method, y, columns)
     set_coefficients(method, h)
     for stage in range(STAGES):
         if must_stop(problem.watch):
@@ -239,15 +239,42 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
             project(method, current + size, method.slope[stage] + size, columns)
         combine(method, stage + 1, method.stage if stage + 1 < STAGES else method.end, 1 + columns)
         current = method.stage
-    method.split.synthesise(problem.shape, problem.L, method.end, new, 1, False)
-    method.split.synthesise(problem.shape, problem.L, method.end + size, new + rows, columns, False)
+    method.split.synthesise(method.band, problem.L, method.end, new, 1, False)
+    method.split.synthesise(method.band, problem.L, method.end + size, new + problem.rows, columns, False)
+    # A step with twice the change that was meant is refused.
+    error = worse(error_of(method, columns), 2 if method.change > 2 else 0)
+    # The landmarks are found from the end of a whole L, of which a stage keeps only the last part.
+    problem.shape = method.band
+    return error + oversteps(&problem, method.L + method.modes.entries - method.band.entries, method.L_stride,
+                             STAGES, step.h)
+
+
+cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
+    cdef Exponential* method = <Exponential*> self
+    cdef const Problem* problem = method.problem
+    cdef Py_ssize_t phi = (1 + problem.k) * problem.rows
+    cdef const Shape* band = problem.shape
+    cdef double h = get(&step.h, 0)
+    cdef vec error
+    cdef int stage
+    for stage in range(STAGES):
+        method.instants[stage * problem.kernel.time_slots] = step.start + TIME[stage] * step.span
+    problem.kernel.clock(problem.p, method.instants, STAGES)
     if columns:
         memcpy(new + phi, y + phi, (problem.size - phi) * sizeof(vec))
-    # A step with twice the change that was meant is refused.
-    error = splat(worse(error_of(method, columns) / (PESSIMISM * PESSIMISM), 2 if method.change > 2 else 0))
-    # The landmarks are found from the end of a whole L, of which a stage keeps only the last part.
-    return error + oversteps(problem, method.L + method.modes.entries - problem.shape.entries, method.L_stride,
-                             STAGES, step.h)
+    begin(method, band, y, columns)
+    # No earlier step has looked at N where the first one starts.
+    if problem.unrecorded and fabs(get(&step.start, 0) - get(problem.t0, 0)) > 0.1 * fabs(h):
+        band = narrowest_band(method, columns)
+    method.is_narrow = band != problem.shape
+    if method.is_narrow:
+        begin(method, band, y, columns)
+        error = step_in_band(method, step, new, columns)
+        if not get(&error, 0) <= 1 or band_sufficed(method, new, columns, h):
+            return error
+        method.is_narrow = False
+        begin(method, problem.shape, y, columns)
+    return step_in_band(method, step, new, columns)
 
 
 cdef void step_back(void* self, const Step* step, mask moving, vec* columns) noexcept nogil:

@@ -18,8 +18,8 @@ cdef inline double overlap(const Exponential* method, const vec* a, const vec* b
     return weighted(method.modes.weight, a, b, method.modes.vectors, method.split.fields)
 
 
-cdef inline double mean_square(const Exponential* method, const vec* field) noexcept nogil:
-    return weighted(method.modes.weight, field, field, method.modes.vectors, 1)
+cdef inline double length_of(const Exponential* method, const vec* column) noexcept nogil:
+    return root(overlap(method, column, column))
 
 
 cdef inline double worse(double a, double b) noexcept nogil:
@@ -29,23 +29,32 @@ cdef inline double worse(double a, double b) noexcept nogil:
 
 cdef double allowance(const Exponential* method, const vec* state, Py_ssize_t field, double rtol) noexcept nogil:
     """The root mean square by which one field may be off. The transforms' rounding leaks from one into another."""
-    cdef double own = root(mean_square(method, state + 2 * method.modes.vectors * field))
-    return method.problem.atol + rtol * own + ROUNDING * root(overlap(method, state, state)) + 1e-150
+    cdef const vec* part = state + 2 * method.modes.vectors * field
+    cdef double own = root(weighted(method.modes.weight, part, part, method.modes.vectors, 1))
+    return method.problem.atol + rtol * own + ROUNDING * length_of(method, state) + 1e-150
+
+
+cdef double part_error(const Exponential* method, Py_ssize_t start, Py_ssize_t fields, double allowed) noexcept nogil:
+    """Of one field, or of a column. `stage` holds the gap between the two solutions."""
+    cdef const Modes* modes = method.modes
+    cdef (const vec*) gap = method.stage + start, end = method.end + start
+    cdef double at_edge = allowed + EDGE_ERROR * root(weighted(modes.edge, end, end, modes.vectors, fields))
+    cdef double overall = PESSIMISM * allowed
+    cdef double error = weighted(modes.weight, gap, gap, modes.vectors, fields) / (overall * overall)
+    if method.problem.unrecorded:
+        error = worse(error, weighted(modes.edge, gap, gap, modes.vectors, fields) / (at_edge * at_edge))
+    return error + 0 * allowed  # NaN unless it is finite
 
 
 cdef double error_of(const Exponential* method, Py_ssize_t columns) noexcept nogil:
     """Each field of the state is held to atol and rtol in the mean, and each column to rtol of its own length."""
-    cdef Py_ssize_t i, size = method.size
-    cdef (vec*) gap = method.stage, end = method.end
-    cdef double worst = 0, rtol = method.problem.rtol, allowed
-    subtract(gap, splat(1), end, (1 + columns) * size)
-    for i in range(method.split.fields):
-        allowed = allowance(method, end, i, rtol)
-        worst = worse(worst, mean_square(method, gap + 2 * method.modes.vectors * i) / (allowed * allowed))
-        worst += 0 * allowed  # NaN unless it is finite
+    cdef Py_ssize_t i, size = method.size, fields = method.split.fields
+    cdef double worst = 0, rtol = method.problem.rtol
+    subtract(method.stage, splat(1), method.end, (1 + columns) * size)
+    for i in range(fields):
+        worst = worse(worst, part_error(method, i * size // fields, 1, allowance(method, method.end, i, rtol)))
     for i in range(1, 1 + columns):
-        allowed = rtol * rtol * overlap(method, end + i * size, end + i * size)
-        worst = worse(worst, overlap(method, gap + i * size, gap + i * size) / allowed)
+        worst = worse(worst, part_error(method, i * size, fields, rtol * length_of(method, method.end + i * size)))
     return worst
 
 
@@ -83,7 +92,9 @@ cdef void roughness(void* self, double* of_state, double* of_columns) noexcept n
     cdef Py_ssize_t i, k = method.problem.k
     cdef double share = 0, allowed = root(method.problem.rtol)
     cdef const vec* part
-    of_state[0] = 0
+    of_state[0] = of_columns[0] = 0
+    if method.is_narrow:
+        return
     for i in range(method.split.fields):
         part = method.end + 2 * modes.vectors * i
         share = root(weighted(modes.edge, part, part, modes.vectors, 1))
