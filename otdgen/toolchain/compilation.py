@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from otdgen.toolchain.compiler import BINARY, INSTALL, Compiler
 
 # Cython always compiles under this name; entry.c exports the real one.
 _MODULE = "otdgen_module"
+_INCLUDED = (RUNTIME, ROOT / "engine")
+_cython_lock = threading.Lock()
 _ASK_FOR_A_FAULT = """
 import ctypes, sys
 fault = ctypes.PyDLL(sys.argv[1]).otdgen_arithmetic_fault
@@ -27,9 +30,7 @@ def compile_module(source: str, name: str, compiler: Compiler, folder: Path, sec
     import sysconfig
 
     (folder / f"{_MODULE}.pyx").write_text(source, "utf-8")
-    includes = [f"-I{path}" for path in (RUNTIME, ROOT / "engine")]
-    cython = [sys.executable, "-m", "cython", *includes, f"{_MODULE}.pyx"]
-    includes += [f"-I{path}" for path in (folder, sysconfig.get_path("include"), sysconfig.get_path("platinclude"))]
+    includes = [f"-I{path}" for path in (*_INCLUDED, folder, *map(sysconfig.get_path, ("include", "platinclude")))]
     entry = f"PyInit_{name}" if name.isascii() else "PyInitU_" + name.encode("punycode").decode().replace("-", "_")
     c = [*compiler.command, *includes, f"-DOTDGEN_ENTRY={entry}", str(RUNTIME / "entry.c"), "-o", BINARY]
     started = time.monotonic()
@@ -39,14 +40,34 @@ def compile_module(source: str, name: str, compiler: Compiler, folder: Path, sec
             elapsed = time.monotonic() - started
             progress.update(elapsed / max(seconds, 1.1 * elapsed))
 
-        _run(cython, folder, tick, "Cython", "")
+        _translate(folder / f"{_MODULE}.pyx")
         with _environment(compiler) as environment:
-            _run([*c, *compiler.flags.link], folder, tick, compiler.command[0], INSTALL, environment)
+            _run([*c, *compiler.flags.link], folder, tick, environment)
     if not (folder / BINARY).is_file():
         raise BuildError(f"{compiler.command[0]} reported success but wrote no module. {INSTALL}")
     _check_arithmetic(folder / BINARY, compiler)
     for leftover in (f"{_MODULE}.pyx", f"{_MODULE}.c"):
         (folder / leftover).unlink()
+
+
+def _translate(source: Path) -> None:
+    """From Cython to C, in this process: Cython takes longer to set itself up than to translate a system."""
+    from Cython.Compiler import Main, Options
+
+    options = Options.CompilationOptions(Options.default_options, include_path=list(map(str, _INCLUDED)))
+    options.use_listing_file = True
+    options.errors_to_stderr = False
+    with _cython_lock:
+        failed = Main.compile_single(str(source), options, _MODULE).num_errors
+    listing = source.with_suffix(".lis")
+    messages = listing.read_text(errors="replace").strip()
+    listing.unlink()
+    if failed:
+        raise BuildError(f"Cython failed:\n{_shortened(messages)}")
+
+
+def _shortened(output: str) -> str:
+    return output if len(output) < 4000 else f"{output[:2500]}\n…\n{output[-1500:]}"
 
 
 @contextlib.contextmanager
@@ -79,20 +100,13 @@ def _check_arithmetic(binary: Path, compiler: Compiler) -> None:
         )
 
 
-def _run(
-    command: list[str],
-    folder: Path,
-    tick: Callable[[], None],
-    tool: str,
-    advice: str,
-    environment: dict[str, str] | None = None,
-) -> None:
+def _run(command: list[str], folder: Path, tick: Callable[[], None], environment: dict[str, str] | None) -> None:
     from subprocess import DEVNULL, PIPE, STDOUT, Popen, TimeoutExpired
 
     try:
         process = Popen(command, cwd=folder, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT)
     except OSError as error:
-        raise BuildError(f"Cannot run {tool}: {error}. {advice}") from None
+        raise BuildError(f"Cannot run {command[0]}: {error}. {INSTALL}") from None
     with process:
         try:
             while True:
@@ -103,5 +117,4 @@ def _run(
         finally:
             process.kill()
     if process.returncode != 0:
-        output = output if len(output) < 4000 else f"{output[:2500]}\n…\n{output[-1500:]}"
-        raise BuildError(f"{tool} failed with exit code {process.returncode}:\n{output}\n{advice}".strip())
+        raise BuildError(f"{command[0]} failed with exit code {process.returncode}:\n{_shortened(output)}\n{INSTALL}")

@@ -80,6 +80,7 @@ except ValueError as error:
 
 
 def test_a_run_of_a_compiled_or_cached_system_imports_no_sympy():
+    otdgen.ftle("abc_flow", [1, 2, 3], 1)  # so that the engine is cached too
     write_decay("systems/decay.py", 1)
     main(["build"])
     script = """
