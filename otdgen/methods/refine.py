@@ -24,7 +24,7 @@ from otdgen.methods.singular import Singular, combine, from_outcome, record
 _RECORDING_SWEEPS = (0, 1, 2, 5, 11, 23)
 _POINTS_AT_ONCE = 8
 # The sweeps that a point usually needs, and the share of a full run's cost that may be risked on them.
-_USUAL_SWEEPS = 8
+_USUAL_SWEEPS = 6
 _RISKED_SHARE = 0.3
 _STIFF_RATIO = 20
 _STIFF_STEPS = 10  # of a full run of a stiff system, for each step of a reduced one
@@ -46,7 +46,7 @@ def sweeps_that_pay(n: int, rank: int, horizons: np.ndarray, handicap: float = 1
     if n > _LARGEST_FULL or handicap == math.inf:
         return math.inf
     # In sweeps of one vector, as measured on Lorenz-96: the columns, and keeping them orthogonal.
-    full = handicap * (n / 6 + n**2 / 800)
+    full = handicap * (n / 6 + n**2 / 2000)
     # One full run gives a whole history.
     sweeps = int(_RISKED_SHARE * full / block_size(rank) * horizons[-1] / horizons.sum())
     return sweeps if sweeps >= _USUAL_SWEEPS else 0
