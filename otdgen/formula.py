@@ -4,7 +4,7 @@ A tree is a number, a name, or a list of an operation and its operands. So it tr
 """
 
 import functools
-import math
+import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,11 @@ import numpy as np
 
 def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *operands: functools.reduce(function, operands)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    """SciPy is imported only when a formula needs it."""
+    return lambda *operands: getattr(importlib.import_module("scipy.special"), name)(*operands)
 
 
 def _piecewise(*operands: Any) -> Any:
@@ -41,7 +46,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "Mod": np.mod,
     "floor": np.floor,
     "ceiling": np.ceil,
-    "erf": np.vectorize(math.erf, otypes=[float]),
+    "sinc": lambda x: np.sinc(x / np.pi),
+    **{name: _special(name) for name in ("erf", "erfc")},
+    **{f"bessel{kind}": _special(f"{kind}v") for kind in "jyik"},
     "Heaviside": np.heaviside,
     "Piecewise": _piecewise,
     "StrictLessThan": np.less,

@@ -63,7 +63,7 @@ def test_a_bad_formula_is_refused(grid, message):
 
 def test_formulas_agree_with_sympy():
     others = [sp.Max(x, 1, -x), sp.Piecewise((x, (x > 0) & (x < 1)), (-x, True)), sp.atan2(x, -1), sp.Mod(x, 0.4)]
-    for expr in [*(function(x) for function in SMOOTH), *others, abs(x) ** x, sp.Heaviside(x)]:
+    for expr in [*(function(x) for function in SMOOTH), *others, abs(x) ** x, sp.Heaviside(x), sp.besselj(1, x)]:
         for value in (-0.3, 0.7, 1.6):
             exact = complex(expr.subs(x, value).evalf())
             assert_allclose(as_formula(expr, "It")({"x": value}), np.nan if exact.imag else exact.real, rtol=1e-13)

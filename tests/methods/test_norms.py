@@ -70,7 +70,7 @@ def test_against_many_digits_at_a_fixed_point():
 @pytest.mark.parametrize("options", [{}, {"rank": 2}])
 @pytest.mark.parametrize("size", [1e-8, 1e8])
 def test_a_metric_undoes_a_change_of_units(size, options):
-    tolerances = {"rtol": 1e-12, "atol": 0}
+    tolerances = {"rtol": 1e-9, "atol": 0}
     scaled = otdgen.ftle(LORENZ, POINT * [1, size, 1], 3, parameters={unit: size}, **options, **tolerances)
     assert_allclose(scaled.exponents, otdgen.ftle(LORENZ, POINT, 3, **options, **tolerances).exponents, atol=1e-7)
 
