@@ -11,7 +11,8 @@ from otdgen.engine.compiled import Form, StepperFactory, load
 from otdgen.engine.outcome import Outcome, empty_outcome
 from otdgen.engine.repeats import settle
 from otdgen.engine.smooth_modes import Strain, smooth_modes
-from otdgen.engine.steppers import STEPPERS
+from otdgen.engine.steppers import EXPLICIT, STEPPERS
+from otdgen.engine.switching import Switch, stiff_stepper, switch_for
 from otdgen.runtime.interface import Binding, Layout, Model
 
 # Verner's weights exceed 100, so below this tolerance his pair loses more to rounding than it gains.
@@ -34,7 +35,7 @@ class Run:
     scalars: np.ndarray
     t0: float
     direction: float
-    method: str  # "auto", or one of STEPPERS
+    method: str  # "auto", "stiff", or one of STEPPERS
     rtol: float
     atol: float
     max_step: float  # the step itself, if the method is not adaptive
@@ -42,6 +43,8 @@ class Run:
     form: Form = Form.TANGENTS
     minds_rounding: bool = False  # whatever the tolerance
     allowed_loss: float = 1e-4  # in the logarithm of a singular value, before a point is repeated
+    wanted: int | None = None  # how many of the leading singular values matter, if not all
+    may_switch: bool = False  # whether "auto" ends a point as STIFF as soon as a stiff stepper would be faster
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
     on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
@@ -53,11 +56,24 @@ class Run:
 
     @property
     def stepper_name(self) -> str:
-        if self.method != "auto":
+        if self.method not in ("auto", "stiff"):
             return self.method
         usual = self.model.description["stepper"]
+        if self.method == "stiff" and usual in EXPLICIT:
+            return stiff_stepper(self.layout.n)
         minds_rounding = self.minds_rounding or self.rtol < _VERNER_ROUNDING
         return "dop853" if usual == "verner87" and minds_rounding else usual
+
+    @property
+    def switch(self) -> Switch | None:
+        if self.method == "auto" and self.may_switch and self.stepper_name in EXPLICIT:
+            return switch_for(self.layout.n, self.model.along)
+        return None
+
+    @property
+    def sweeps_columns(self) -> bool:
+        """Whether `sweep` can take columns over recorded steps. Radau's steps suit only those that it recorded."""
+        return self.stepper_name != "radau"
 
     @property
     def has_own_step(self) -> bool:

@@ -43,7 +43,8 @@ cdef class Call(Arena):
         cdef Py_ssize_t i
         problem.kernel = kernel
         problem.shape = <const Shape*> address(run.layout.shape)
-        problem.form = run.form
+        # A stiff method follows the same OTD modes, turned so that Phi is triangular.
+        problem.form = TANGENTS if run.form == MODES_AND_PHI and run.method == "stiff" else run.form
         problem.rhs = kernel.otd if problem.form == MODES else kernel.variational
         problem.own_step = kernel.step if run.has_own_step else NULL
         problem.along = kernel.along
@@ -51,6 +52,7 @@ cdef class Call(Arena):
         problem.n = problem.shape.n
         problem.rows = problem.shape.rows
         problem.k = k
+        problem.wanted = min(run.wanted or k, k)
         problem.size = (1 + k) * problem.rows
         if problem.form == MODES_AND_PHI:
             problem.rhs = kernel.reduced
@@ -70,9 +72,9 @@ cdef class Call(Arena):
         kernel.prepare(problem.p)
         return 0
 
-    cdef const Stepper* start_stepper(self, bint adjoint) except NULL:
+    cdef Stepper* start_stepper(self, bint adjoint) except NULL:
         self.stepper = self.run.stepper(<size_t> &self.problem, adjoint)
-        return <const Stepper*> <size_t> self.stepper.address
+        return <Stepper*> <size_t> self.stepper.address
 
 
 cdef void poll(void* call) noexcept nogil:

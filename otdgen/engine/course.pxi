@@ -12,6 +12,8 @@ ctypedef struct Lanes:
     vec most_growth  # of the next step: none straight after a rejection
     vec busy  # 1 or 0
     double smoothest[2]  # the least roughness so far of a PDE's state, and of its columns
+    double pace_at[LANES]  # `check_at` is this, or an earlier look for stiffness
+    int stiff_looks[LANES]  # in a row
     Py_ssize_t point[LANES]
     Py_ssize_t output[LANES]  # the horizon that each is bound for
 
@@ -21,6 +23,7 @@ ctypedef struct Course:
     Motion motion
     Reports reports
     Lanes lanes
+    Switch switch
     const double* horizons
     double last_horizon
     double max_step  # the step itself, for a stepper that is not adaptive
@@ -57,6 +60,14 @@ cdef void choose_first_steps(Course* course) noexcept nogil:
             course.reports.status[i // problem.n] = BAD_START
 
 
+cdef inline void plan_check(Course* course, int lane, double steps) noexcept nogil:
+    cdef Lanes* lanes = &course.lanes
+    cdef double due = lanes.pace_at[lane]
+    if course.switch.enabled:
+        due = min(due, steps + (LOOK_AGAIN_STEPS if lanes.stiff_looks[lane] else LOOK_STEPS))
+    set_lane(&lanes.check_at, lane, course.problem.along, due)
+
+
 cdef void refill(Course* course, int lane) noexcept nogil:
     cdef Lanes* lanes = &course.lanes
     cdef bint along = course.problem.along
@@ -73,7 +84,9 @@ cdef void refill(Course* course, int lane) noexcept nogil:
     set_lane(&lanes.goal, lane, along, course.horizons[0])
     set_lane(&lanes.h, lane, along, course.first_steps[course.next_point])
     set_lane(&lanes.steps, lane, along, 0)
-    set_lane(&lanes.check_at, lane, along, min(course.max_steps, PACE_STEPS))
+    lanes.pace_at[lane] = min(course.max_steps, PACE_STEPS)
+    lanes.stiff_looks[lane] = 0
+    plan_check(course, lane, 0)
     set_lane(&lanes.most_growth, lane, along, MOST_GROWTH)
     course.next_point += 1
 
@@ -95,9 +108,35 @@ cdef Status check_pace(const Course* course, int lane) noexcept nogil:
     # A trajectory on its way to infinity can take ever shorter steps long before any number overflows.
     if slowing and has_escaped(&course.motion, start_of(course, lane), lane):
         return BLOW_UP
+    if course.switch.enabled and horizon - elapsed > course.max_steps * h:
+        hopeless |= held_back and looks_stiff(&course.motion, lane, elapsed, h)
     if not hopeless:
         return OK
     return STIFF if held_back and looks_stiff(&course.motion, lane, elapsed, h) else MAX_STEPS
+
+
+cdef bint turns_out_stiff(Course* course, int lane) noexcept nogil:
+    cdef Lanes* lanes = &course.lanes
+    cdef double elapsed = get(&lanes.elapsed, lane), h = get(&lanes.h, lane)
+    cdef double to_come = (course.last_horizon - elapsed) / h
+    cdef bint desperate = get(&lanes.steps, lane) + to_come > course.max_steps
+    cdef double longest = min(course.max_step, course.last_horizon / course.reports.horizons)
+    cdef bint may_gain = to_come > course.switch.least_steps and h < 10 * course.switch.most_change * longest
+    if (desperate or may_gain) and is_stiff_now(&course.motion, &course.switch, lane, elapsed, h, desperate):
+        lanes.stiff_looks[lane] += 1
+    else:
+        lanes.stiff_looks[lane] = 0
+    return lanes.stiff_looks[lane] == LOOKS_NEEDED
+
+
+cdef Status check_lane(Course* course, int lane) noexcept nogil:
+    cdef double steps = get(&course.lanes.steps, lane)
+    if course.switch.enabled and turns_out_stiff(course, lane):
+        return STIFF
+    if steps < course.lanes.pace_at[lane]:
+        return OK
+    course.lanes.pace_at[lane] = min(course.max_steps, steps + PACE_STEPS)
+    return check_pace(course, lane)
 
 
 cdef Status arrive(Course* course, int lane) noexcept nogil:
@@ -127,9 +166,9 @@ cdef void attend(Course* course, int lane, bint arrived, bint stuck, double erro
         set_lane(&lanes.goal, lane, course.problem.along, course.horizons[lanes.output[lane]])
         if steps < get(&lanes.check_at, lane):
             return
-        failure = check_pace(course, lane)
+        failure = check_lane(course, lane)
         if failure == OK:
-            set_lane(&lanes.check_at, lane, course.problem.along, min(course.max_steps, steps + PACE_STEPS))
+            plan_check(course, lane, steps)
             return
     if failure != OK:
         course.reports.status[lanes.point[lane]] = failure
@@ -281,6 +320,7 @@ def integrate(run, batch, columns, horizons, outcome):
     course.points = &call.points
     take_motion(&course.motion, call, False)
     take_reports(&course.reports, call, outcome)
+    take_switch(&course.switch, call, run.switch)
     course.horizons = <const double*> address(horizons)
     course.last_horizon = course.horizons[course.reports.horizons - 1]
     call.problem.shortest = 1e-13 * course.last_horizon

@@ -2,25 +2,13 @@
 # well conditioned, so nothing overflows and the small singular values keep their digits.
 
 cdef enum:
-    LISTS = 4  # the members of Factors that hold a number for each column
+    LISTS = 5  # the members of Factors that hold a number for each column
 
 # The square of the condition number at which R is replaced.
 cdef double WORST_CONDITION = 1e14
+# A logarithm is unresolved if its doubt exceeds this, and this share of itself.
+cdef double MOST_DOUBT = 1e-3, MOST_RELATIVE_DOUBT = 1e-5
 cdef double LOG_2 = 0.6931471805599453
-
-# The lists and R lie one after another, in `size` vectors.
-ctypedef struct Factors:
-    const Problem* problem
-    Py_ssize_t k_rows  # vectors in a row of R
-    Py_ssize_t size
-    vec* mantissa
-    vec* exponent
-    # A fixed vector through R, and through its inverse: their lengths multiply to about R's condition number.
-    vec* probe
-    vec* inverse_probe
-    vec* R
-    vec* scratch  # k vectors
-
 
 include "many_columns.pxi"
 
@@ -34,6 +22,7 @@ cdef int take_factors(Factors* factors, Call call) except -1:
     factors.exponent = factors.mantissa + k
     factors.probe = factors.exponent + k
     factors.inverse_probe = factors.probe + k
+    factors.doubt = factors.inverse_probe + k
     factors.R = factors.mantissa + LISTS * k
     factors.scratch = factors.mantissa + factors.size
     return 0
@@ -51,6 +40,7 @@ cdef inline void reset_factors(const Factors* factors, int lane) noexcept nogil:
     for i in range(k):
         set_lane(factors.mantissa + i, lane, along, 1)
         set_lane(factors.exponent + i, lane, along, 0)
+        set_lane(factors.doubt + i, lane, along, 0)
         set_lane(factors.probe + i, lane, along, first_probe(i))
         set_lane(factors.inverse_probe + i, lane, along, first_probe(i))
 
@@ -136,11 +126,12 @@ cdef void rebalance(const Factors* factors, vec* Q, mask due) noexcept nogil:
 cdef mask decompose(const Factors* factors, vec* Q, bint vectors) noexcept nogil:
     """The SVD: its logarithms, unsorted, in `scratch`, and perhaps its vectors in the rows of R and in Q.
 
-    Returns the lanes in which rounding has eaten a singular value.
+    Returns the lanes in which rounding has eaten a singular value, or the stepper could not resolve one.
     """
     cdef Py_ssize_t i, k = factors.problem.k, k_rows = factors.k_rows
     cdef (vec*) R = factors.R, logs = factors.scratch
     cdef vec square, drift = splat(0)
+    cdef mask unresolved = ~every_lane()
     pivot(factors, Q, every_lane())
     orthonormalise(factors, Q, every_lane())
     for i in range(k):
@@ -151,7 +142,9 @@ cdef mask decompose(const Factors* factors, vec* Q, bint vectors) noexcept nogil
         logs[i] = 0.5 * log(square)
         drift += logs[i] - log(factors.mantissa[i])
         logs[i] += LOG_2 * factors.exponent[i]
+        if i < factors.problem.wanted:
+            unresolved |= less(MOST_DOUBT + MOST_RELATIVE_DOUBT * absolute(logs[i]), factors.doubt[i])
         if vectors:
             scale(R + i * k_rows, splat(1) / sqrt(square), k_rows)
     # R began with determinant 1, and rotations keep it.
-    return ~less(absolute(drift), splat(1e-7))
+    return unresolved | ~less(absolute(drift), splat(1e-7))

@@ -17,7 +17,7 @@ _DETERMINANT_ERROR = 1e-9  # in its logarithm
 @np.errstate(all="ignore")
 def orthonormalise(Q: np.ndarray, R: np.ndarray, lists: np.ndarray) -> float:
     """Returns the largest squared cotangent between a column and those before it."""
-    mantissa, exponent, probe, inverse_probe = lists
+    mantissa, exponent, probe, inverse_probe = lists[:4]
     basis, triangle = linalg.qr(Q.T)
     lengths = np.diagonal(triangle).copy()
     Q[:] = basis.T * np.sign(lengths)[:, None]

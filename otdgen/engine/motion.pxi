@@ -15,8 +15,10 @@ ctypedef struct Motion:
 
 
 cdef int take_motion(Motion* motion, Call call, bint adjoint) except -1:
+    cdef Stepper* stepper = call.start_stepper(adjoint)
+    stepper.factors = &motion.factors
     motion.problem = &call.problem
-    motion.stepper = call.start_stepper(adjoint)
+    motion.stepper = stepper
     motion.y = call.take(call.problem.size + OVERRUN)
     motion.trial = call.take(call.problem.size + OVERRUN)
     motion.interval = motion.waited = splat(0)
@@ -89,6 +91,9 @@ cdef inline void after_step(Motion* motion, mask accepted) noexcept nogil:
     cdef mask due
     motion.waited += keep(accepted, splat(1))
     due = accepted & less_equal(motion.interval, motion.waited)
+    if motion.stepper.carry != NULL:
+        motion.stepper.carry(motion.stepper.self, accepted)
+        due = accepted if form == TANGENTS else ~every_lane()  # it keeps OTD modes orthonormal itself
     if not lane_bits(due):
         return
     motion.waited = keep(~due, motion.waited)

@@ -20,6 +20,7 @@ cdef extern from *:
 cdef enum:
     # Loops that are unrolled may run this many vectors past the end of a y.
     OVERRUN = 5
+    POWER_ITERATIONS = 20  # the second half is averaged
 
 # Notices Ctrl-C, and another thread's request to stop, in the middle of a long call.
 ctypedef struct Watch:
@@ -41,6 +42,7 @@ ctypedef struct Problem:
     bint along
     int width  # trajectories in a vec
     Py_ssize_t n, rows, k  # a column is n numbers in `rows` vectors
+    Py_ssize_t wanted  # the leading columns, whose exponents matter
     Py_ssize_t size  # vectors in a y
     double rtol, atol, direction
     vec* t0  # the starting time of each lane
@@ -54,6 +56,20 @@ ctypedef struct Problem:
 # ends when the system has switching times, so that no stage falls on the wrong side of one.
 ctypedef struct Step:
     vec start, span, h
+
+# The gradient, apart from its columns: see factors.pxi. The lists and R lie one after another, in `size` vectors.
+ctypedef struct Factors:
+    const Problem* problem
+    Py_ssize_t k_rows  # vectors in a row of R
+    Py_ssize_t size
+    vec* mantissa
+    vec* exponent
+    # A fixed vector through R, and through its inverse: their lengths multiply to about R's condition number.
+    vec* probe
+    vec* inverse_probe
+    vec* doubt  # about each logarithm, beyond the tolerance
+    vec* R
+    vec* scratch  # k vectors
 
 # A method of integration. Each function is given `self`, which points to the method's own memory.
 ctypedef struct Stepper:
@@ -71,6 +87,10 @@ ctypedef struct Stepper:
     vec (*relative_error)(void* self, vec worst) noexcept nogil
     # Apply the transpose of the step that was last attempted to the k columns, in the lanes that are moving.
     void (*step_back)(void* self, const Step* step, mask moving, vec* columns) noexcept nogil
+    # Only for a method whose new columns lack their growth: put that of the last attempt into the `factors`, which
+    # the core sets. Such a method is given orthonormal columns at every step.
+    void (*carry)(void* self, mask accepted) noexcept nogil
+    const Factors* factors
     # For a PDE: the share of the highest wavenumbers in the state and in the columns, at the end of the last attempt.
     # Above 1 they are not resolved.
     void (*roughness)(void* self, double* of_state, double* of_columns) noexcept nogil
@@ -122,6 +142,42 @@ cdef inline vec squared_rate(const Problem* problem, const vec* y, const vec* dy
     for i in range(1, 1 + columns):
         rate = maximum(rate, at_most(dot(dy + i * rows, dy + i * rows, rows, problem.along), splat(1e300)))
     return rate
+
+
+cdef inline vec largest_entry(const Problem* problem, const vec* column) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef vec size = splat(0)
+    cdef double most = 0
+    for i in range(problem.rows):
+        size = at_least(size, absolute(column[i]))
+    if not problem.along:
+        return size
+    for i in range(LANES):
+        most = max(most, get(&size, i))
+    return splat(most)
+
+
+cdef inline vec fastest_rate(const Problem* problem, const vec* L, vec shift, vec* mode, vec* image) noexcept nogil:
+    """About the spectral radius of L + shift, by power iteration. It leaves the fastest modes in `mode`.
+
+    The norm is the largest entry, which shows one fast site among a million at once.
+    """
+    cdef Py_ssize_t i, iteration, rows = problem.rows
+    cdef vec size, per_size, logarithm = splat(0)
+    mode[rows - 1] = splat(0)  # the padding
+    for i in range(problem.n):
+        # Irregular, so that it holds some of every mode.
+        pack(mode, i, problem.along, splat(((i + 1) * (i + 7) * 2654435761LL >> 9 & 1023) / 512.0 - 0.999))
+    for iteration in range(POWER_ITERATIONS):
+        problem.kernel.jvp(problem.shape, problem.p, L, mode, image, 1)
+        subtract(image, -shift, mode, rows)
+        size = at_least(largest_entry(problem, image), splat(1e-300))
+        per_size = splat(1) / size
+        for i in range(rows):
+            mode[i] = image[i] * per_size
+        if 2 * iteration >= POWER_ITERATIONS:
+            logarithm += log(size)
+    return exp(logarithm * (2.0 / POWER_ITERATIONS))
 
 
 cdef inline mask misses_root(const vec* value, Py_ssize_t stride, int stages, bint along, mask* crossed) noexcept nogil:

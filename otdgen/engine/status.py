@@ -35,7 +35,7 @@ ADVICE = {
     Status.STEP_TOO_SMALL: "the step shrank to nothing, as it does at a collision or another singularity; shorten T",
     Status.STEP_TOO_LARGE: "RK4 is unstable at this dt; lower it, or leave the method to otdgen",
     Status.MAX_STEPS: "max_steps is too few; raise it, or shorten T",
-    Status.STIFF: "the system looks stiff, so that max_steps is too few for an explicit method; raise it, or shorten T",
+    Status.STIFF: "fast modes hold the steps so short that max_steps is too few; use method='auto', or lower the rank",
     Status.NOT_CONVERGED: "an iteration did not converge, and the values are estimates; raise max_sweeps or give modes",
     Status.INACCURATE: "the values are estimates: f jumped, tighter tolerances did not settle the gradient, "
     "or rounding or differencing spoiled an exponent",

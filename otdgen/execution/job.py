@@ -12,6 +12,7 @@ import numpy as np
 from otdgen import engine
 from otdgen.execution.options import Integrator
 from otdgen.execution.points import Grid, Points
+from otdgen.methods import stiff
 from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.runtime.interface import Model, model_of
@@ -105,7 +106,7 @@ class Job:
             return self._with_neighbours(self.task, run)
         batch = self.batch(run)
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
-        return self.task.compute(run, batch, modes)
+        return stiff.compute(self.task, run, batch, modes)
 
     def _with_neighbours(self, task: GridTask, run: engine.Run) -> Arrays:
         """A block that stands alone, as in a store, integrates the points around it too."""

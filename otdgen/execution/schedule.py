@@ -9,6 +9,7 @@ import numpy as np
 from otdgen.engine import Batch, CancelledError
 from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
+from otdgen.methods import stiff
 from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.progress import Progress
@@ -74,7 +75,7 @@ def compute_at_once(job: Job, resources: Resources, batch: Batch) -> Arrays:
     run = job.pattern_run.afresh(report)
     try:
         with blas.one_thread(job.n):
-            arrays = job.task.compute(run, batch, None)
+            arrays = stiff.compute(job.task, run, batch, None)
     except CancelledError:
         raise run.raised[0] from None
     finally:

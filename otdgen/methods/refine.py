@@ -64,7 +64,7 @@ def refined(
 ) -> Singular:
     def within(paying: float, chosen: Any) -> Singular:
         points = batch[chosen]
-        if not paying:
+        if not paying or not run.sweeps_columns:
             return _from_full_run(run, norm, points, horizons, rank, vectors)
         start = None if modes is None else modes[chosen]
         found = _from_sweeps(run, norm, points, start, horizons, rank, int(min(paying, max_sweeps)))
@@ -105,7 +105,7 @@ def _is_stiff(run: Run, batch: Batch, horizon: float) -> np.ndarray:
 
 
 def _from_full_run(run: Run, norm: Norm, batch: Batch, horizons: np.ndarray, rank: int, vectors: bool) -> Singular:
-    full = from_outcome(norm.integrate(run, batch, None, horizons, vectors=vectors), None)
+    full = from_outcome(norm.integrate(replace(run, wanted=rank), batch, None, horizons, vectors=vectors), None)
     right, left = (None if rows is None else rows[:, :, :rank] for rows in (full.right, full.left))
     logs = full.logs[..., :rank]
     return replace(full, logs=logs, right=right, left=left, errors=np.where(np.isnan(logs), np.nan, 0))

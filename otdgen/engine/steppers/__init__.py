@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from otdgen.engine.compiled import StepperFactory
+from otdgen.engine.compiled import StepperFactory, load
 from otdgen.engine.steppers.explicit import explicit
 from otdgen.engine.steppers.exponential import exponential
+from otdgen.engine.steppers.radau import radau
 from otdgen.runtime import tableaus
 
 # By name, and then by the number of lanes.
@@ -16,4 +17,8 @@ STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
     "dopri54": partial(explicit, tableaus.DOPRI54),
     "rk4": partial(explicit, tableaus.RK4),
     "exponential": exponential,
+    "radau": radau,
+    "chebyshev": lambda lanes: load("steppers/chebyshev", lanes).Method,
 }
+# Those that a stiff system holds back.
+EXPLICIT = {name for name, stepper in STEPPERS.items() if getattr(stepper, "func", None) is explicit}
