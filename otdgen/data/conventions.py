@@ -124,10 +124,19 @@ def components(fields: Mapping[str, Any], given: Mapping[str, str | None]) -> di
             continue
         found = _partners(names[other], other, component, fields) if other in names else []
         found = found or _by_standard_name(component, fields)
+        if not found and other not in names and component in fields:
+            found = [component]
         if not found and other not in names:
             found = [
                 name for name in fields if _partners(name, component, other, fields) and not _is_axis(fields[name])
             ]
+        # Beside ubar and uice, u is the velocity itself.
+        found = [component] if component in found else found
+        if not found and other in names:
+            raise InputError(
+                f"{names[other]} has no {_MARKS[0][component]} partner. Give its file too, or name it with "
+                f"{component}= (--{component})."
+            )
         if len(found) != 1:
             choices = ", ".join(list(found or fields)[:20]) or "none with two axes"
             raise InputError(

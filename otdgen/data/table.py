@@ -110,7 +110,7 @@ class Table:
 
 
 def _moment(time: Axis, place: int) -> str:
-    return time.text(time.nodes[place]) if time.calendar else f"t = {time.nodes[place]:g} {time.unit}".strip()
+    return time.text(time.nodes[place]) if time.calendar else f"t = {time.nodes[place]:g}"
 
 
 def _warn_of_gaps(time: Axis, needed: range) -> None:
