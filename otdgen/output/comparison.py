@@ -12,7 +12,7 @@ from otdgen.output.ftle import FtleResult
 from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
 from otdgen.output.plots.figures import exponent_name, label_axes
 from otdgen.output.plots.lines import MOST_LINES, limit_lines, mark_failures
-from otdgen.output.plots.maps import per_time
+from otdgen.output.plots.maps import causes, per_time
 from otdgen.output.plots.style import Scale, Style, scale_of
 from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.record import Record
@@ -182,7 +182,7 @@ class Comparison(Result):
         from matplotlib.colors import ListedColormap
 
         runs, shares, (x, y) = self.runs, self.trough_share, view.labels
-        status = None if np.ndim(self.settings["T"]) else view.take(self.full.status)
+        status = view.take(causes(self.full._record))
         above, below = _panels(ax, len(runs))
         scales = style.fixed or self._scales([self], style)
         for panel, (name, run) in zip(above, runs.items(), strict=True):

@@ -10,7 +10,7 @@ from otdgen.errors import InputError
 from otdgen.output.plots.fields import add_colour_bar, draw_field, remove_colour_bar
 from otdgen.output.plots.figures import exponent_name, label_axes
 from otdgen.output.plots.lines import MOST_LINES, draw_lines, limit_lines, mark_failures
-from otdgen.output.plots.maps import map_size, per_time
+from otdgen.output.plots.maps import causes, map_size, per_time
 from otdgen.output.plots.style import Scale, Style, scale_of
 from otdgen.output.plots.views import View, choose_view, still
 from otdgen.output.result import Trajectories
@@ -53,7 +53,7 @@ class Exponents(Trajectories):
             scale = (style.fixed or self._scales([self], style))["exponent"]
             remove_colour_bar(ax)
             values = view.take(self.exponents[..., index])
-            image = draw_field(ax, view, values, style.colours(), scale, self._status_in(view))
+            image = draw_field(ax, view, values, style.colours(), scale, view.take(causes(self._record)))
             if style.colorbar:
                 add_colour_bar([ax], image, per_time(exponent_name(index), self.settings), scale.extend)
             label_axes(ax, view.labels[0], view.labels[1], title)
@@ -63,10 +63,6 @@ class Exponents(Trajectories):
         else:
             self._draw_one_point(ax, view, title)
         limit_lines(ax, style)
-
-    def _status_in(self, view: View) -> np.ndarray:
-        status = self.status[..., None] if np.ndim(self.settings["T"]) else self.status
-        return view.take(np.broadcast_to(status, self.exponents.shape[:-1]))
 
     def _figure_size(self) -> tuple[float, float]:
         view = choose_view(self._record)

@@ -21,7 +21,7 @@ _CURVE_COLOUR = "#e8201a"
 def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Scale, status: Any = None) -> Any:
     """Returns what a colour bar needs. Failed points have a colour of their own, unless `colours` has one for them.
 
-    With their `status`, so have land and the points that left the data.
+    With the `status` that maps.causes gives, so have land and the points that left the data.
     """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch

@@ -8,11 +8,28 @@ import numpy as np
 
 from otdgen.data.dates import Calendar
 from otdgen.engine.status import Status
+from otdgen.output.record import Record
 
+_LAND = -1  # beside the values of Status
 # Points that are no failures of the run, with their colours and their names in a legend.
-NO_DATA = {Status.ON_LAND: ("#c9bb9b", "land"), Status.LEFT_DATA: ("#ececec", "left the data")}
+NO_DATA = {
+    _LAND: ("#c9bb9b", "land"),
+    Status.ON_LAND: ("#cfd6dc", "stranded"),
+    Status.LEFT_DATA: ("#f1f1f1", "left the data"),
+}
 _SYMBOLS = {"degrees_east": "°E", "degrees_north": "°N"}
 _MOST_OBLONG = 10  # a plane that is longer for its width is not drawn to scale
+
+
+def causes(record: Record) -> np.ndarray:
+    """For each point and horizon, its key in NO_DATA, or else its status."""
+    status, horizons = record.arrays["status"], np.shape(record.settings["T"])
+    is_land = status == Status.ON_LAND
+    if "elapsed" in record.dimensions:
+        # The others have stranded. They are sea, and must not change the coast.
+        is_land &= record.arrays["elapsed"].reshape(*status.shape, -1)[..., 0] == 0
+    keys = np.where(is_land, _LAND, status).reshape(*status.shape, *[1] * len(horizons))
+    return np.broadcast_to(keys, (*status.shape, *horizons))
 
 
 def with_unit(name: str, settings: Mapping[str, Any]) -> str:
