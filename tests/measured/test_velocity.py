@@ -1,0 +1,215 @@
+"""Velocity files with the quirks of published ones. They hold a rigid rotation, which stretches nothing."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
+
+import otdgen
+from otdgen import InputError, Status
+from otdgen.cli import main
+from otdgen.data import sources
+from otdgen.data.units import speed_unit
+
+TILT, RATE, GROWTH = 0.4, 0.1, 0.02  # the rate is RATE (1 + GROWTH t) radians a day
+POINTS = np.array([[-12.0, 20], [-8, -15], [-1, 5]])
+
+
+def rotation(lon=None, lat=None, days=range(8)):
+    lon, lat = np.arange(0, 360, 5.0) if lon is None else lon, np.arange(-90, 91, 5.0) if lat is None else lat
+    t, north, east = np.meshgrid(np.array(days, float), np.radians(lat), np.radians(lon), indexing="ij")
+    speed = 6371e3 * RATE * (1 + GROWTH * t) / 86400
+    u = speed * (np.cos(north) * np.cos(TILT) + np.sin(north) * np.cos(east) * np.sin(TILT))
+    v = -speed * np.sin(east) * np.sin(TILT)
+    time = ("time", np.array(days, float), {"units": "days since 2004-02-26"})
+    fields = {name: (("time", "lat", "lon"), x, {"units": "m s-1"}) for name, x in (("u", u), ("v", v))}
+    return xr.Dataset(fields, {"time": time, "lat": lat, "lon": lon})
+
+
+def check(flow, t0=1.0, T=4.0, atol=2e-4, as_given=None):
+    result = otdgen.ftle(flow, POINTS, **{"T": T, "t0": t0} | (as_given or {}))
+    east, north = np.radians(POINTS.T)
+    start = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    angle = RATE * T * (1 + GROWTH * (t0 + T / 2))
+    x, y, z = Rotation.from_rotvec(angle * np.array([-np.sin(TILT), 0, np.cos(TILT)])).apply(start).T
+    assert_allclose(result.state, np.degrees([np.arctan2(y, x), np.arcsin(z)]).T, atol=10 * atol)
+    assert_allclose(result.exponents, 0, atol=atol)
+    return result
+
+
+def with_units(data, name, **attributes):
+    data[name].attrs = attributes
+    return data
+
+
+def in_centimetres(data):
+    return data.assign({name: (100 * data[name]).assign_attrs(units="cm/sec") for name in "uv"})
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        rotation,
+        lambda: rotation(np.arange(-180, 181, 5.0)),
+        lambda: rotation(np.arange(-400, -300, 5.0)),
+        lambda: rotation(np.r_[0:50:5.0, 320:360:5.0]),
+        lambda: rotation(np.arange(0, 360, 3.6, dtype="f4"), np.arange(60, -60, -3.3, dtype="f4")),
+        lambda: rotation(lat=np.degrees(np.arcsin(np.linspace(-0.9, 0.9, 31))), days=[0, 0.5, 2, 3.2, 7]),
+        lambda: rotation().transpose("lon", "time", "lat").isel(time=slice(None, None, -1)),
+        lambda: xr.decode_cf(rotation()),
+        lambda: in_centimetres(rotation()).expand_dims(depth=[0.5]),
+    ],
+    ids=["global", "repeated", "far west", "across the seam", "float32", "uneven", "transposed", "decoded", "cm/s"],
+)
+def test_any_layout_gives_the_same_flow(make):
+    check(otdgen.velocity(make()))
+
+
+def test_packed_files_in_any_order_with_units_misspelled(tmp_path):
+    data = rotation()
+    for day in range(8):
+        for name, scale in (("u", -3e-4), ("v", 2e-4)):
+            frame = with_units(data[[name]].isel(time=[day]).copy(), name, Unit="meter second-1")
+            frame["time"] = (
+                "time",
+                [24.0 * day + 240 * (day % 2)],
+                {"Unit": f"hours since 2004-2-{26 - 10 * (day % 2)}"},
+            )
+            packing = {"dtype": "i2", "scale_factor": scale, "add_offset": 1, "_FillValue": -32767}
+            frame.to_netcdf(tmp_path / f"{day * 3 % 8}{name}.nc", encoding={name: packing})
+    result = check(otdgen.velocity("*.nc"), 5.0, -1.5, as_given={"t0": "2004-03-02", "T": "-36h"})
+    assert "T = -1.5 days, t0 = 2004-03-02" in repr(result)
+
+
+def test_a_calendar_without_leap_days():
+    data = rotation()
+    data.time.attrs["calendar"] = "NOLEAP"
+    for flow in (otdgen.velocity(data), otdgen.velocity(xr.decode_cf(data))):
+        check(flow, 3.0, 2.0, as_given={"t0": "2004-03-01", "T": np.timedelta64(48, "h")})
+    with pytest.raises(InputError, match="no date 2004-02-29 in the noleap"):
+        otdgen.ftle(flow, POINTS, 1, t0="2004-02-29")
+    with pytest.raises(InputError, match="data go from 2004-02-26 to 2004-03-05"):
+        otdgen.ftle(flow, POINTS, 8)
+
+
+def test_only_the_frames_of_a_run_are_read(monkeypatch):
+    read, frames = sources.Piece.read, set()
+    monkeypatch.setattr(sources.Piece, "read", lambda piece, data, k: frames.add(k) or read(piece, data, k))
+    flow = otdgen.velocity(rotation(days=range(60)))
+    assert not frames
+    check(flow, 30.5, 2.0)
+    assert frames == set(range(20, 44))
+
+
+def test_a_missing_frame_is_asked_about():
+    data = rotation()
+    data.v[3] = np.nan
+    with pytest.raises(InputError, match=r"v at 2004-02-29 is missing.*bridge_gaps"):
+        check(otdgen.velocity(data))
+    check(otdgen.velocity(data, bridge_gaps=True))
+    check(otdgen.velocity(data), 4.0, 2.0)
+    with pytest.warns(UserWarning, match="no frame between 2004-02-28 and 2004-03-01"):
+        check(otdgen.velocity(data.drop_isel(time=3)))
+
+
+def coast():
+    data = rotation(np.arange(-40, 41, 2.0), np.arange(-30, 31, 2.0))
+    return data.where((data.lon < 19) | (data.lat < 0))
+
+
+def test_land_and_the_edge_of_the_data():
+    points = [[-20, 0], [30, 20], [12, 20], [35, -15], [50, 0], [np.nan, 0]]
+    with pytest.warns(RuntimeWarning, match="2 LEFT_DATA.*2 ON_LAND"):
+        result = otdgen.ftle(otdgen.velocity(coast()), points, [0.5, 4])
+    assert_array_equal(result.status, [0, *[Status.ON_LAND] * 2, *[Status.LEFT_DATA] * 2, Status.BAD_START])
+    assert_array_equal(np.isfinite(result.exponents[..., 0]), [[1, 1], [0, 0], [1, 0], [1, 0], [0, 0], [0, 0]])
+    with pytest.warns(RuntimeWarning, match="1 LEFT_DATA"):
+        otdgen.ftle(otdgen.velocity(rotation()), [0, 90], 1)
+
+
+def test_differences_are_one_sided_beside_a_point_that_left():
+    grid = {"lon": np.linspace(30, 38, 41), "lat": np.linspace(-26, -25, 6)}
+    with pytest.warns(RuntimeWarning, match="LEFT_DATA"):
+        result = otdgen.ftle(otdgen.velocity(coast()), grid, 1, gradient="grid")
+    assert_array_equal(np.isfinite(result.exponents[..., 0]), result.status == Status.OK)
+    assert (result.status == Status.OK).sum() > 100 and np.nanmax(abs(result.exponents)) < 1e-3
+
+
+def test_the_other_analyses_and_dask_agree():
+    distributed = pytest.importorskip("distributed")
+    flow = otdgen.velocity(coast())
+    full = otdgen.ftle(flow, POINTS, 2, t0=["2004-02-27", "2004-02-28"])
+    assert_allclose(
+        otdgen.ftle(flow, POINTS, 2, t0=1, rank=1, refine=True).exponents, full.exponents[0, :, :1], atol=1e-6
+    )
+    windows = otdgen.windows(flow, POINTS[0], ["2004-02-27", "2004-02-28"], "2d")
+    assert_allclose(windows.exponents[0], full.exponents[0, 0], atol=1e-6)
+    with distributed.Client(processes=False, protocol="inproc://", n_workers=1, dashboard_address=None) as client:
+        assert_array_equal(otdgen.ftle(flow, POINTS, 2, t0=[1, 2], client=client).exponents, full.exponents)
+
+
+def test_a_steady_flow_in_three_dimensions_with_depth_downward():
+    """Linear, with x and y in km and the depth in m. Its matrix is in SI units, with z upward."""
+    matrix = np.array([[1, 2, 3], [0, -2, 1], [0.1, 0.05, 1]]) * 1e-3
+    axes = {"x": np.linspace(-1, 1, 5), "y": np.linspace(-1, 1, 3), "depth": np.array([0, 100, 300, 900.0])}
+    x, y, depth = np.meshgrid(*axes.values(), indexing="ij")
+    rates = np.tensordot(matrix, [1e3 * x, 1e3 * y, 400 - depth], 1)
+    data = xr.Dataset(
+        {name: (list(axes), rate, {"units": "m/s"}) for name, rate in zip(("uo", "vo", "wo"), rates, strict=True)},
+        {name: (name, values, {"units": "m" if name == "depth" else "km"}) for name, values in axes.items()},
+    )
+    flow = otdgen.velocity(data)
+    assert flow.states == ("x", "y", "depth") and flow.time is None
+    result = otdgen.ftle(flow, [0.1, 0.1, 350], "2min")
+    assert_allclose(120 * result.exponents, np.log(np.linalg.svd(expm(120 * matrix))[1]), atol=1e-6)
+    assert otdgen.velocity(data, select={"depth": 100}).states == ("x", "y")
+
+
+def curvilinear():
+    data = rotation().rename(lon="i", lat="j")
+    return data.assign_coords(lon=data.i + data.j / 10, lat=data.j + 0 * data.i).drop_vars(["i", "j"])
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "cause"),
+    [
+        (lambda: with_units(rotation(), "v"), {}, "v has no unit. Give units="),
+        (lambda: with_units(rotation(), "time"), {}, "Give time_unit="),
+        (rotation, {"units": "kg"}, "no unit of speed"),
+        (lambda: rotation().rename(lon="x", lat="y"), {}, "Give length_unit="),
+        (lambda: rotation().expand_dims(level=[200, 500]), {}, r"select=\{'level': 200\}"),
+        (lambda: rotation().expand_dims(level=[200, 500]), {"select": {"level": 400}}, "It has 200, 500"),
+        (lambda: rotation().rename(u="a", v="b"), {}, "u= and v="),
+        (lambda: rotation()[["u"]], {}, "u has no northward partner"),
+        (curvilinear, {}, "curvilinear"),
+        (lambda: rotation().assign(v=rotation().v.rename(lat="lat_v")), {}, "staggered"),
+        (lambda: [rotation()[["u"]], rotation(np.arange(2.5, 360, 5))[["v"]]], {}, "staggered"),
+        (lambda: [rotation(), rotation(np.arange(0, 90, 5.0), days=[9])], {}, "different grids"),
+        (lambda: "nothing*.nc", {}, "no file"),
+    ],
+)
+def test_what_a_file_leaves_open_is_asked(make, options, cause):
+    with pytest.raises(InputError, match=cause):
+        otdgen.velocity(make(), **options)
+
+
+def test_the_spellings_of_speeds():
+    assert {speed_unit(text) for text in ("m/s", "m s**-1", "m.s^-1", "ms-1", "Meters per second")} == {(1, 1)}
+    assert speed_unit("knots") == (1852, 3600) and speed_unit("degree/day") == (None, 86400)
+    assert [speed_unit(text) for text in ("m", "m s-2", "Pa s-1", "m2/s")] == [None] * 4
+
+
+def test_from_a_file_to_a_map_in_one_command(capsys):
+    coast().sel(lon=slice(0, 30), lat=slice(-10, 10)).expand_dims(level=[1, 2]).to_netcdf("currents.nc")
+    command = "ftle currents.nc -T 12h --t0 2004-02-27T06:00 --select level=2 --gradient grid --rtol 1e-4 -o map.nc"
+    assert main([*command.split(), "--plot", "map.png", "--ridges"]) == 0
+    result = otdgen.open_result("map.nc")
+    assert result.axes["lon"].size > 2 * 16 and result.settings["data"][0]["select"] == {"level": 2}
+    ax, bar = result.plot().axes
+    assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("lon (°E)", "lat (°N)", "λ₁ (per day)")
+    assert "T = 0.5 days, t0 = 2004-02-27 06:00" in ax.get_title() and ax.get_aspect() == pytest.approx(1)
+    assert {"land", "left the data"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+    assert main(["ftle", "abc_flow", "-T", "1", "--units", "m/s"]) == 2
+    assert "is for velocity files" in capsys.readouterr().err
