@@ -76,6 +76,14 @@ class Run:
         return self.stepper_name != "radau"
 
     @property
+    def is_map(self) -> bool:
+        return "discrete" in self.model.description
+
+    @property
+    def has_jumps(self) -> bool:
+        return "surfaces" in self.model.description
+
+    @property
     def has_own_step(self) -> bool:
         """Whether the module was compiled with a step that serves this run."""
         return self.form == Form.TANGENTS and self.model.description.get("own_step") == self.stepper_name
@@ -152,6 +160,8 @@ def integrate(
         outcome = empty_outcome(batch.points.shape, k, len(horizons), vectors, states, capacity)
         run.engine.integrate(run, batch, None if columns is None else _doubles(columns), horizons, outcome)
         run.check()
+        if run.is_map or run.has_jumps:
+            outcome.name_zeros()
         return outcome
 
     def repeat(chosen: np.ndarray, factor: float, max_steps: int) -> Outcome:
@@ -160,7 +170,7 @@ def integrate(
         return once(tighter, batch[chosen], None if columns is None else columns[chosen])
 
     outcome = once(run, batch, columns)
-    if run.method != "rk4":  # a fixed step has no tolerance to tighten
+    if run.method != "rk4" and not run.is_map:  # these have no tolerance to tighten
         settle(outcome, run.rtol, run.allowed_loss, repeat)
     return outcome
 
@@ -176,6 +186,7 @@ def sweep(
     outcome, errors = empty_outcome(batch.points.shape, columns.shape[1], 1, vectors=True), np.zeros(len(owners))
     run.engine.sweep(run, batch, _doubles(columns), recording, owners.astype(np.int64), adjoint, outcome, errors)
     run.check()
+    outcome.name_zeros()
     return outcome, np.sqrt(errors)
 
 

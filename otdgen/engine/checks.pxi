@@ -10,9 +10,10 @@ ctypedef struct Signs:
     # risen and then fallen again.
     vec low, peak, hump
     vec longest_step, worst_error, steps  # of the accepted steps
+    vec grazing  # the greatest doubt about the size of a jump, as a share of it
 
 cdef enum:
-    SIGNS = 6  # its vectors
+    SIGNS = 7  # its vectors
 
 
 cdef inline void reset_signs(Signs* signs, int lane, bint along) noexcept nogil:

@@ -11,6 +11,7 @@ ctypedef struct Lanes:
     vec elapsed, goal, h, steps, check_at
     vec most_growth  # of the next step: none straight after a rejection
     vec busy  # 1 or 0
+    vec aim  # with jumps: the next step ends no later than this
     double smoothest[2]  # the least roughness so far of a PDE's state, and of its columns
     double pace_at[LANES]  # `check_at` is this, or an earlier look for stiffness
     int stiff_looks[LANES]  # in a row
@@ -23,6 +24,7 @@ ctypedef struct Course:
     Motion motion
     Reports reports
     Lanes lanes
+    Crossings* crossings  # NULL for a system without jumps
     Switch switch
     const double* horizons
     double last_horizon
@@ -33,6 +35,7 @@ ctypedef struct Course:
     Py_ssize_t next_point, finished
     double* states
     bint every_state  # or the last alone
+    double* elapsed
     int64_t* attempts
     int64_t* taken
     double* schedule  # (count, capacity, 3) for the accepted Steps, or NULL
@@ -150,12 +153,28 @@ cdef Status arrive(Course* course, int lane) noexcept nogil:
     return OK
 
 
+cdef Status stop_point(Course* course, int lane, bint arrived) noexcept nogil:
+    """The gradient stays what it is at every later horizon. A state alone, or the OTD modes, are there no more."""
+    cdef signed char* status = course.reports.status + course.lanes.point[lane]
+    cdef Status failure = OK
+    if course.problem.k == 0 or course.problem.form == MODES:
+        failure = arrive(course, lane) if arrived else OK
+        return STOPPED if failure == OK else failure
+    if status[0] == OK:
+        status[0] = STOPPED
+    while failure == OK and course.lanes.output[lane] < course.reports.horizons:
+        failure = arrive(course, lane)
+    return failure
+
+
 cdef void attend(Course* course, int lane, bint arrived, bint stuck, double error, Status ending) noexcept nogil:
     """For a lane that its equations end, or that has reached a horizon, cannot step, or is due a check of its pace."""
     cdef Lanes* lanes = &course.lanes
     cdef double steps = get(&lanes.steps, lane)
     cdef Status failure = OK
-    if ending != OK:
+    if ending == STOPPED:
+        failure = stop_point(course, lane, arrived)
+    elif ending != OK:
         failure = ending
     elif arrived:
         failure = arrive(course, lane)
@@ -172,6 +191,7 @@ cdef void attend(Course* course, int lane, bint arrived, bint stuck, double erro
             return
     if failure != OK:
         course.reports.status[lanes.point[lane]] = failure
+    course.elapsed[lanes.point[lane]] = get(&lanes.elapsed, lane)
     course.attempts[lanes.point[lane]] = <int64_t> steps
     course.finished += 1
     refill(course, lane)
@@ -196,8 +216,10 @@ cdef inline mask plan_step(const Course* course, mask busy, Step* step, vec* end
     cdef const Lanes* lanes = &course.lanes
     cdef vec inset = margin(problem, lanes.elapsed, lanes.h), h = splat(course.max_step), pieces
     cdef vec stop = next_stop(problem, lanes.elapsed + 2.0 * inset, lanes.goal) if problem.kernel.switches else lanes.goal
-    cdef vec remaining = stop - lanes.elapsed
     cdef mask lands
+    if course.crossings != NULL:
+        stop = at_most(stop, lanes.aim)
+    cdef vec remaining = stop - lanes.elapsed
     if course.motion.stepper.adaptive:
         # Equal steps to the stop, rather than full ones and a sliver.
         pieces = ceiling(remaining / at_most(lanes.h, h))
@@ -273,8 +295,8 @@ cdef void run_course(Course* course) noexcept nogil:
     cdef Lanes* lanes = &course.lanes
     cdef Step step
     cdef vec end, error, ending = splat(0)
-    cdef bint has_endings
-    cdef mask busy, lands, accepted, arrived, stuck
+    cdef bint has_endings, has_jumps = course.crossings != NULL
+    cdef mask busy, lands, passed, accepted, arrived, stuck
     cdef double per_horizon = 1 / course.last_horizon
     cdef int lane, needy
     for lane in range(course.problem.width):
@@ -282,11 +304,15 @@ cdef void run_course(Course* course) noexcept nogil:
     has_endings = course.problem.shape.landmarks and lane_bits(less_equal(splat(0), ending_at(course, splat(0))))
     while lane_bits(less(splat(0), lanes.busy)) and not must_stop(watch):
         busy = less(splat(0), lanes.busy)
+        if has_jumps:
+            begin_points(course)
+            ending = splat(0)
         lands = plan_step(course, busy, &step, &end)
         error = attempt(&course.motion, &step)
         if has_endings:
             ending = ending_before(course, &step)
-        accepted = busy & less_equal(error, splat(1)) & equal(ending, splat(0))
+        passed = busy & less_equal(error, splat(1)) & equal(ending, splat(0))
+        accepted = screen_step(course, &step, passed) if has_jumps else passed
         check_step(course, &step, accepted, error)
         commit(&course.motion, accepted | ~busy)
         after_step(&course.motion, accepted)
@@ -299,7 +325,9 @@ cdef void run_course(Course* course) noexcept nogil:
             ending = select(arrived, ending_at(course, step.start + step.span), ending)
         if course.motion.stepper.roughness != NULL and lane_bits(accepted):
             check_resolution(course, lane_bits(arrived) != 0)
-        stuck = resize_step(course, absolute(step.h), error, accepted, lands)
+        if has_jumps:
+            ending = cross_surfaces(course, &step, accepted, ending)
+        stuck = resize_step(course, absolute(step.h), error, passed, lands)
         watch.done = course.finished + get(&lanes.elapsed, 0) * per_horizon
 
         needy = lane_bits(busy & (arrived | stuck | less(splat(0), ending) | less_equal(lanes.check_at, lanes.steps)))
@@ -321,6 +349,7 @@ def integrate(run, batch, columns, horizons, outcome):
     take_motion(&course.motion, call, False)
     take_reports(&course.reports, call, outcome)
     take_switch(&course.switch, call, run.switch)
+    course.crossings = take_crossings(call)
     course.horizons = <const double*> address(horizons)
     course.last_horizon = course.horizons[course.reports.horizons - 1]
     call.problem.shortest = 1e-13 * course.last_horizon
@@ -330,10 +359,14 @@ def integrate(run, batch, columns, horizons, outcome):
     course.room = call.take(5 * call.problem.rows + call.problem.shape.landmarks + OVERRUN)
     course.states = <double*> address(outcome.states)
     course.every_state = outcome.states.shape[1] == course.reports.horizons
+    course.elapsed = <double*> address(outcome.elapsed)
     course.attempts = <int64_t*> address(outcome.attempts)
     course.taken = <int64_t*> address(outcome.taken)
     course.schedule = <double*> address(outcome.schedule)
     course.capacity = 0 if outcome.schedule is None else outcome.schedule.shape[1]
     with nogil:
-        choose_first_steps(&course)
-        run_course(&course)
+        if course.motion.stepper.iterates:
+            iterate_points(&course)
+        else:
+            choose_first_steps(&course)
+            run_course(&course)

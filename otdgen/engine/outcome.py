@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+_GONE = -1e14  # the engine's logarithm of a singular value that is zero lies below this
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -14,6 +16,7 @@ class Outcome:
     states: np.ndarray  # (count, horizons or 1, n)
     right: np.ndarray | None  # (count, horizons, k, k), in the coordinates of the starting columns
     left: np.ndarray | None  # (count, horizons, k, n); for Form.MODES, the modes
+    elapsed: np.ndarray  # how long each point ran
     attempts: np.ndarray  # steps, the rejected ones included
     taken: np.ndarray  # accepted steps, counted if there is a schedule
     schedule: np.ndarray | None  # (count, capacity, 3): the first of these
@@ -26,6 +29,13 @@ class Outcome:
     def uncertainty(self) -> np.ndarray:
         """Of the leading logarithm."""
         return np.where(np.isnan(self.logs[..., 0]), np.nan, self.drift + self.loss)
+
+    def name_zeros(self) -> None:
+        """Make -inf of the logarithms of the directions that a map or a jump has taken away."""
+        gone = self.logs < _GONE
+        if gone.any():
+            self.logs[gone] = -np.inf
+            self.drift[gone[..., 0]] = self.loss[gone[..., 0]] = 0
 
     def part(self, points: np.ndarray) -> "Outcome":
         return replace(self, **{name: array[points] for name, array in vars(self).items() if array is not None})
@@ -54,6 +64,7 @@ def empty_outcome(
         states=_blank(count, states, n),
         right=_blank(count, horizons, k, k) if vectors else None,
         left=_blank(count, horizons, k, n) if vectors else None,
+        elapsed=np.zeros(count),
         attempts=np.zeros(count, np.int64),
         taken=np.zeros(count, np.int64),
         schedule=np.zeros((count, capacity, 3)) if capacity else None,

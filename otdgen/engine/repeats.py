@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from otdgen.engine.outcome import Outcome
-from otdgen.engine.status import Status
+from otdgen.engine.status import RELIABLE, Status
 
 _TIGHTENING = 1e-3
 _TIGHTEST_RTOL = 1e-15
@@ -31,7 +31,8 @@ def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat) -> Non
         # A tighter run may need more steps than there are. The looser one then stands, as an estimate.
         reached = (np.isnan(again.logs) <= np.isnan(outcome.logs[suspects])).all(axis=(1, 2))
         _flag(outcome, suspects[~reached])
-        moved = np.abs(again.logs - outcome.logs[suspects]).max(axis=2)
+        before = outcome.logs[suspects]
+        moved = np.abs(np.subtract(again.logs, before, np.zeros_like(before), where=again.logs != before)).max(axis=2)
         chaotic = again.logs[:, :, 0] > np.log(_CHAOTIC / (rtol * looser))
         np.fmin(again.loss, moved, out=again.loss)
         outcome.put(suspects[reached], again.part(reached))
@@ -57,4 +58,4 @@ def _within_budget(outcome: Outcome, suspects: np.ndarray, factor: float, repeat
 
 
 def _flag(outcome: Outcome, points: np.ndarray) -> None:
-    outcome.status[points[outcome.status[points] == Status.OK]] = Status.INACCURATE
+    outcome.status[points[np.isin(outcome.status[points], RELIABLE)]] = Status.INACCURATE

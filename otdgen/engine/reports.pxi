@@ -49,12 +49,12 @@ cdef void write_waiting(Reports* reports) noexcept nogil:
     note_scale(&reports.signs, factors)
     error = step_error(&reports.signs, problem, reports.stepper)
     drift = expected_drift(&reports.signs, error)
-    loss = error * magnification(&reports.signs)
+    loss = error * magnification(&reports.signs) + reports.signs.grazing
     for lane in range(reports.waiting):
         slot = reports.slots[lane]
         reports.drift[slot] = get(&drift, lane)
         reports.loss[slot] = get(&loss, lane)
-        if is_true(spoiled, lane) and reports.status[slot // reports.horizons] == OK:
+        if is_true(spoiled, lane) and reports.status[slot // reports.horizons] in (OK, STOPPED):
             reports.status[slot // reports.horizons] = INACCURATE
         sort_descending(reports.order, factors.scratch, k, lane)
         for i in range(k):

@@ -22,9 +22,12 @@ class Status(enum.IntEnum):
     LEFT_DATA = 13
     ON_LAND = 14
     UNDER_RESOLVED = 15
+    GRAZING = 16
 
 
-# These keep their numbers, as estimates. Every other status comes with NaN.
+# A stop is no failure.
+RELIABLE = (Status.OK, Status.STOPPED)
+# These keep their numbers too, as estimates. Every other status comes with NaN.
 APPROXIMATE = (Status.NOT_CONVERGED, Status.INACCURATE, Status.UNDER_RESOLVED)
 
 ADVICE = {
@@ -44,6 +47,10 @@ ADVICE = {
         "raise the number of points in space"
     ),
     Status.PENDING: "not computed yet; repeat the run to finish the store",
+    Status.SLIDING: "the trajectory sticks to a switching surface, slides along it or bounces on it endlessly; "
+    "shorten T, or smooth the jump",
+    Status.GRAZING: "the trajectory touches the surface of a jump or an event within the tolerance, where it has no "
+    "gradient; lower rtol and atol, or move the start",
     Status.LEFT_DATA: "the trajectory starts outside the data, or leaves them; shorten T, or give a wider region",
     Status.ON_LAND: "the trajectory starts or strands where the data are missing",
 }

@@ -6,6 +6,7 @@ cdef enum:
 
 ctypedef struct Replay:
     const Problem* problem
+    Saltation* salt
     const double* schedule
     const int64_t* taken
     const int64_t* owners  # the row of the schedule that each point follows
@@ -15,7 +16,7 @@ ctypedef struct Replay:
 
 ctypedef struct Checkpoints:
     Py_ssize_t slots
-    vec* states
+    vec* states  # each with the cells of any surfaces after it
     Py_ssize_t* indices  # the step that each comes before
 
 
@@ -37,6 +38,13 @@ cdef mask read_step(const Replay* replay, Py_ssize_t index, Step* step) noexcept
     return ~equal(step.h, splat(0))
 
 
+cdef inline void after_repeated_step(Motion* motion, mask moving) noexcept nogil:
+    if motion.stepper.iterates:
+        restore_columns(motion, moving, moving)
+    else:
+        after_step(motion, moving)
+
+
 cdef vec sweep_forward(Motion* motion, const Replay* replay, Py_ssize_t steps) noexcept nogil:
     """Returns the worst squared error of a step, in units of the tolerance."""
     cdef Py_ssize_t index
@@ -49,8 +57,9 @@ cdef vec sweep_forward(Motion* motion, const Replay* replay, Py_ssize_t steps) n
         moving = read_step(replay, index, &step)
         worst = maximum(worst, keep(moving, attempt(motion, &step)))
         commit(motion, moving)
-        after_step(motion, moving)
-    return worst
+        after_repeated_step(motion, moving)
+        repeat_crossings(replay.salt, &step, motion.y, motion, False)
+    return splat(0) if motion.stepper.iterates else worst
 
 
 cdef void sweep_backward(Motion* motion, const Replay* replay, Py_ssize_t end, const Checkpoints* stack) noexcept nogil:
@@ -59,32 +68,39 @@ cdef void sweep_backward(Motion* motion, const Replay* replay, Py_ssize_t end, c
     cdef const Stepper* stepper = motion.stepper
     cdef Watch* watch = motion.problem.watch
     cdef Py_ssize_t i, index, target, top = 0, rows = motion.problem.rows
+    cdef Py_ssize_t stride = rows + replay.salt.count
     cdef vec* state
     cdef Step step
     cdef mask moving
     memcpy(stack.states, motion.y, rows * sizeof(vec))
+    copy_cells(replay.salt, stack.states + rows, replay.salt.cells)
     stack.indices[0] = 0
     while end > 0 and not must_stop(watch):
         index = stack.indices[top]
-        state = stack.states + top * rows
+        state = stack.states + top * stride
+        copy_cells(replay.salt, replay.salt.cells, state + rows)
         if index == end - 1:
             moving = read_step(replay, index, &step)
             stepper.attempt(stepper.self, &step, state, motion.trial, 0)
             stepper.step_back(stepper.self, &step, moving, motion.y + rows)
-            after_step(motion, moving)
+            after_repeated_step(motion, moving)
+            repeat_crossings(replay.salt, &step, state, motion, True)
             top -= 1
             end -= 1
             continue
         target = index + 1 if end - index <= stack.slots - top else (index + end) // 2
         top += 1
         stack.indices[top] = target
-        memcpy(state + rows, state, rows * sizeof(vec))
+        memcpy(state + stride, state, rows * sizeof(vec))
+        state += stride
         while index < target and not must_stop(watch):
             moving = read_step(replay, index, &step)
-            stepper.attempt(stepper.self, &step, state + rows, motion.trial, 0)
+            stepper.attempt(stepper.self, &step, state, motion.trial, 0)
             for i in range(rows):
-                state[rows + i] = select(moving, motion.trial[i], state[rows + i])
+                state[i] = select(moving, motion.trial[i], state[i])
+            repeat_crossings(replay.salt, &step, state, NULL, False)
             index += 1
+        copy_cells(replay.salt, state + rows, replay.salt.cells)
 
 
 def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors):
@@ -93,6 +109,7 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
     cdef Motion motion
     cdef Reports reports
     cdef Replay replay
+    cdef Saltation salt
     cdef Checkpoints stack = Checkpoints(0, NULL, NULL)
     cdef double* ends = <double*> address(outcome.states)
     cdef double* worst_errors = <double*> address(errors)
@@ -101,7 +118,9 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
     cdef int lane
     take_motion(&motion, call, adjoint)
     take_reports(&reports, call, outcome)
+    take_saltation(&salt, call)
     replay.problem = problem
+    replay.salt = &salt
     replay.schedule = <const double*> address(recording.schedule)
     replay.taken = <const int64_t*> address(recording.taken)
     replay.owners = <const int64_t*> address(owners)
@@ -109,8 +128,8 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
     replay.first = 0
     if adjoint:
         fewest = recording.schedule.shape[1].bit_length() + 2
-        stack.slots = max(min(CHECKPOINT_VECTORS // problem.rows, replay.capacity), fewest)
-        stack.states = call.take(stack.slots * problem.rows + OVERRUN)
+        stack.slots = max(min(CHECKPOINT_VECTORS // (problem.rows + salt.count), replay.capacity), fewest)
+        stack.states = call.take(stack.slots * (problem.rows + salt.count) + OVERRUN)
         stack.indices = <Py_ssize_t*> call.take(stack.slots)
     with nogil:
         while replay.first < call.points.count and not must_stop(problem.watch):
@@ -119,6 +138,8 @@ def sweep(run, batch, columns, recording, owners, bint adjoint, outcome, errors)
             for lane in range(replay.lanes):
                 load_point(&motion, &call.points, replay.first + lane, lane)
                 steps = max(steps, replay.taken[replay.owners[replay.first + lane]])
+            if salt.count:
+                find_cells(&salt, starting_time(problem, splat(1e-290)), motion.y, every_lane())
             if adjoint:
                 sweep_backward(&motion, &replay, steps, &stack)
             else:

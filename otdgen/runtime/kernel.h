@@ -93,6 +93,7 @@ typedef struct {
     Product jvp, vjp;
     vec (*step)(const SmallStep *); /* if there is one; it returns the squared error in units of the tolerance */
     const Split *split; /* for a PDE */
+    const void *surfaces; /* the Surfaces of surfaces.h, if the state can jump or stop */
 } Kernel;
 
 #endif

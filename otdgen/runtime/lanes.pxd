@@ -142,6 +142,7 @@ cdef extern from "kernel.h" nogil:
         void (*clock)(const vec*, vec*, Py_ssize_t) noexcept nogil
         RightHandSide variational, otd, reduced
         Product jvp, vjp
+        const void* surfaces
         const Split* split
         vec (*step)(const SmallStep*) noexcept nogil
 

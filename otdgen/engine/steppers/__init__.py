@@ -6,6 +6,7 @@ from functools import partial
 from otdgen.engine.compiled import StepperFactory, load
 from otdgen.engine.steppers.explicit import explicit
 from otdgen.engine.steppers.exponential import exponential
+from otdgen.engine.steppers.iterate import iterate
 from otdgen.engine.steppers.radau import radau
 from otdgen.runtime import tableaus
 
@@ -15,6 +16,7 @@ STEPPERS: dict[str, Callable[[int], StepperFactory]] = {
     "verner87": partial(explicit, tableaus.VERNER87),
     "verner76": partial(explicit, tableaus.VERNER76),
     "dopri54": partial(explicit, tableaus.DOPRI54),
+    "iterate": iterate,
     "rk4": partial(explicit, tableaus.RK4),
     "exponential": exponential,
     "radau": radau,
