@@ -15,6 +15,7 @@ from otdgen.package import VERSION as __version__
 from otdgen.toolchain.systems import build
 
 if TYPE_CHECKING:
+    from otdgen.declare.events import Event
     from otdgen.declare.interpolation import interpolate
     from otdgen.declare.space import inverse_laplacian
     from otdgen.declare.system import System
@@ -25,6 +26,7 @@ __all__ = [
     "Comparison",
     "CovariantResult",
     "DeclarationError",
+    "Event",
     "FtleResult",
     "InputError",
     "OtdResult",
@@ -48,7 +50,7 @@ __all__ = [
     "windows",
 ]
 # These need sympy, which takes longer to import than most runs take. So each waits in its module of declare/.
-_DECLARING = {"System": "system", "interpolate": "interpolation", "velocity": "velocity"}
+_DECLARING = {"System": "system", "Event": "events", "interpolate": "interpolation", "velocity": "velocity"}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from otdgen.api import arguments, running, short_calls, tables
 from otdgen.api.integration import DEFAULTS, checked_integrator, shows_integrator_options
 from otdgen.api.jobs import make_job
-from otdgen.engine.status import Status
+from otdgen.engine.status import RELIABLE
 from otdgen.errors import InputError, suggest
 from otdgen.execution.job import Job
 from otdgen.methods.ftle import FtleTask
@@ -198,6 +198,6 @@ def compare(
         seconds[label] = time.perf_counter() - started
     status = np.zeros(full.points.shape, np.int8)
     for run in runs.values():
-        status = np.where(status == Status.OK, run.status, status)
+        status = np.where(np.isin(status, RELIABLE), run.status, status)
     running.warn_of_failures(running.count_by_status(status))
     return side_by_side(runs, seconds, threshold, gradient)

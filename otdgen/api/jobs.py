@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.api import arguments, tables
+from otdgen.api import arguments, jumps, tables
 from otdgen.api.grids import on_grid
 from otdgen.errors import InputError, warn
 from otdgen.execution import blas, memory, schedule
@@ -47,11 +47,14 @@ def make_job(
     model = model_of(module)
     if "space" in model.description and integrator.method not in ("auto", "stiff"):
         raise InputError(f"method={integrator.method!r} is not for PDEs. Leave it out, for the exponential stepper.")
+    jumps.check_run(model, task, integrator, times)
     values = fixed_parameters(model, points, parameters)
     outline = without_tables(model, values)
     n = outline.layout.n
     observed = None if components is None else read_components(model, outline, components)
     task = replace(task, components=observed, has_metric="metric" in model.description)
+    if model.tables or "surfaces" in model.description or "discrete" in model.description:
+        task = replace(task, may_end=True)
     rank = None if rank is None else arguments.whole(rank, "rank", task.size(n))
     # Before the tables of a huge lattice are built. Given modes have at least one column.
     least = replace(task, rank=1 if rank is None and modes is not None else rank)

@@ -14,7 +14,7 @@ from typing import Any, cast
 import numpy as np
 
 from otdgen.api import tables
-from otdgen.engine.status import ADVICE, Status
+from otdgen.engine.status import ADVICE, RELIABLE, Status
 from otdgen.errors import warn
 from otdgen.execution import memory, schedule
 from otdgen.execution.job import Job
@@ -94,6 +94,8 @@ def _when_used(job: Job) -> dict[str, Any]:
         "t0": isinstance(job.integrator.t0, tuple) and list(job.integrator.t0),
         "metric": [f"g[{entry['row']}, {entry['column']}] = {entry['value']['text']}" for entry in metric],
         "space": _box(job),
+        "discrete": job.model.description.get("discrete"),
+        "events": job.model.description.get("events"),
         "components": components and list(components.names),
         "formulas": section and {name: formula.text for name, formula in section.formulas.items()},
         **tables.recorded(job.model),
@@ -173,7 +175,7 @@ def warn_of_statuses(status: np.ndarray) -> None:
 
 
 def warn_of_failures(tally: np.ndarray) -> None:
-    total, good = int(tally.sum()), int(tally[Status.OK])
+    total, good = int(tally.sum()), int(tally[list(RELIABLE)].sum())
     if good < total:
         causes = "; ".join(
             f"{tally[status]} {status.name} ({advice})" for status, advice in ADVICE.items() if tally[status]

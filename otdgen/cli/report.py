@@ -52,9 +52,10 @@ def _doubts(result: FtleResult | SpectrumResult) -> list[str]:
     if not large:
         return []
     finer = "--dt" if result.settings["dt"] else "--rtol and --atol"
+    advice = "Shorten T." if result.settings.get("discrete") else f"Lower {finer}, or shorten T."
     return [
         f"{large} of {counted} leading exponents are uncertain by over {_LARGE_UNCERTAINTY:.0%}, "
-        f"and by up to {most:.2g}: they may be those of a neighbouring trajectory. Lower {finer}, or shorten T."
+        f"and by up to {most:.2g}: they may be those of a neighbouring trajectory. {advice}"
     ]
 
 
@@ -85,5 +86,6 @@ def _rows(result: FtleResult | SpectrumResult) -> list[str]:
             values = [f"{value} ± {error:.2g}" for value, error in zip(values, result.error[index], strict=False)]
         notes = [f"Kaplan–Yorke dimension {result.dimension[point]:.4f}"] if isinstance(result, SpectrumResult) else []
         notes += [Status(int(result.status[point])).name] if result.status[point] else []
+        notes += [f"after {result.elapsed[point]:.8g}"] if result.status[point] == Status.STOPPED else []
         rows.append(f"{', '.join(place) or 'exponents'}: {'; '.join([_listed(values), *notes])}")
     return rows

@@ -18,6 +18,7 @@ import sympy as sp
 
 from otdgen.declare import cells
 from otdgen.declare.expressions import COMPARISONS, JUMPS, mentions, name_of, text, variables, walk
+from otdgen.declare.jumps import HOLDABLE, unsigned
 from otdgen.declare.numeric import Point, evaluate_all
 from otdgen.declare.traversal import is_tangled
 from otdgen.errors import DeclarationError, warn
@@ -174,10 +175,16 @@ def verdicts(
             yield switch, Verdict.UNDECIDED if jumps is None and not _never_flips(switch) else Verdict.CONTINUOUS
 
 
-def check_continuity(expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]) -> None:
-    """Refuse an equation that jumps in the state, and warn if that cannot be decided."""
+def check_continuity(
+    expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any], can_locate: bool
+) -> set[sp.Basic]:
+    """The switches at which an equation may jump, if they can be located. Else refuses it, or warns if in doubt."""
+    jumping = set()
     for switch, verdict in verdicts(expr, is_state, defaults):
         if verdict is Verdict.CONTINUOUS:
+            continue
+        if can_locate and isinstance(switch, HOLDABLE):
+            jumping.add(switch)
             continue
         kind = sp.Piecewise if isinstance(switch, COMPARISONS) else type(switch)
         label = f"the Piecewise condition {text(switch, 60)}" if kind is sp.Piecewise else text(switch, 60)
@@ -193,37 +200,40 @@ def check_continuity(expr: sp.Expr, where: str, is_state: Callable[[str], bool],
         else:
             warn(f"{where}: cannot decide whether it is continuous at {label}. If it jumps there, "
                  f"the exponents are wrong. {fix}")  # fmt: skip
+    return jumping
 
 
 def check_quotients(
-    expr: sp.Expr, nodes: list[sp.Basic], where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any]
-) -> None:
-    """A quotient can jump with no switch in sight, as x/Abs(x) and atan(y/x) do."""
+    expr: sp.Expr, where: str, is_state: Callable[[str], bool], defaults: Mapping[str, Any], can_locate: bool
+) -> set[sp.Basic]:
+    """The same for a quotient, which can jump with no switch in sight, as x/Abs(x) and atan(y/x) do."""
+    nodes, jumping = walk(expr), set()
 
     def divisors(within: list[sp.Basic]) -> list[sp.Basic]:
         return [node.base for node in within if node.is_Pow and node.exp.is_negative]
-
-    def unsigned(node: sp.Basic) -> sp.Basic | None:
-        if node.is_Pow and node.exp.is_Rational and node.exp.q == 2 and node.base.is_Pow and node.base.exp == 2:
-            return node.base.base
-        return node.args[0] if isinstance(node, sp.Abs) else None
 
     suspects = {node: [inner] for node in nodes if (inner := unsigned(node)) is not None} if divisors(nodes) else {}
     suspects |= {node: divisors(walk(node)) for node in nodes if isinstance(node, sp.atan | sp.tanh | sp.erf)}
     for node, surfaces in suspects.items():
         for surface in (surface for surface in surfaces if mentions(surface, is_state)):
+            probe, switch = _Probe(expr, is_state, defaults), sp.sign(surface, evaluate=False)
+            may_turn_on = can_locate and unsigned(node) is not None  # with other parameters
             with mpmath.workdps(60):
-                if not _Probe(expr, is_state, defaults).jumps(sp.sign(surface, evaluate=False), vary_parameters=False):
+                if not (probe.jumps(switch, False) or (may_turn_on and probe.jumps(switch, True))):
                     continue
-            if unsigned(node) is not None:
+            if unsigned(node) is None:
+                warn(_cut_warning(where, text(node, 60)))
+            elif can_locate:
+                jumping.add(node)
+            else:
                 raise DeclarationError(_refusal(where, text(node, 60), _SMOOTH_FORMS[sp.sign]))
-            warn(_cut_warning(where, text(node, 60)))
+    return jumping
 
 
 def _refusal(where: str, label: str, fix: str) -> str:
     return (
-        f"{where} jumps with the state at {label}. The Jacobian misses the effect of a jump, "
-        f"so the exponents would be wrong. {fix}"
+        f"{where} jumps with the state at {label}. otdgen locates the jumps of sign, Heaviside, Piecewise, floor "
+        f"and Mod, but not in a lattice, a PDE or a system with arrays. {fix}"
     )
 
 

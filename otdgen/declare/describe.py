@@ -19,7 +19,7 @@ def describe(system: System) -> str:
     declared = declaration_of(system)
     equations = list(system.equations.items())
     start = {**declared.start, **declared.start_formulas}
-    differentiated = [(f"{text(state)}'", expr) for state, expr in equations]
+    differentiated = [(declared.label(state), expr) for state, expr in equations]
     moving = list(system.states)
     if isinstance(declared.form, Lattice) and declared.form.stages:
         # In terms of the sums, which have a section of their own.
@@ -28,7 +28,8 @@ def describe(system: System) -> str:
     if isinstance(declared.form, Spectral):
         differentiated = []  # its Jacobian has no zeros
     sections = {
-        "Equations": [f"{text(state)}' = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
+        "Equations": [f"{declared.label(state)} = {text(expr)}" for state, expr in equations[:_MOST_SHOWN]],
+        "Events": [event.label for event in declared.events[:_MOST_SHOWN]],
         "Parameters": [f"{name} = {_value(value)}" for name, value in system.parameters.items()],
         **(declared.form.sections() if declared.form else {}),
         "Metric": [f"g[{g.row}, {g.column}] = {g.value.text}" for g in declared.metric[:_MOST_SHOWN]],
@@ -60,7 +61,7 @@ def _derivatives(moving: list[str], label: str, expr: sp.Expr) -> Iterator[str]:
     with deep_recursion():
         real = expr.xreplace(plain)
         for symbol in dict.fromkeys(plain[variable] for variable in inputs):
-            # The equation is continuous, so its deltas cancel.
+            # A jump is no part of the Jacobian.
             slope = real.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
             if slope != 0:
                 yield f"d {label} / d {symbol} = {text(slope)}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from otdgen.declare.events import Event
 from otdgen.declare.expressions import name_of, walk
 from otdgen.declare.records import Request
 from otdgen.declare.subscripts import replaced, substituted
@@ -39,6 +40,10 @@ def name_numbered(request: Request) -> Request:
     def rewritten(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {rewritten(key): rewritten(item) for key, item in value.items()}
+        if isinstance(value, list | tuple) and all(isinstance(item, Event) for item in value):
+            return type(value)(map(rewritten, value))
+        if isinstance(value, Event):
+            return replace(value, expression=rewritten(value.expression), reset=rewritten(value.reset))
         if isinstance(value, sp.MatrixBase):
             return value.applyfunc(rewritten)
         return replaced(value, plain) if isinstance(value, sp.Expr) and not isinstance(value, sp.IndexedBase) else value

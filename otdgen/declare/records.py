@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from otdgen.declare.expressions import text
 from otdgen.formula import Formula
 
 
@@ -22,6 +23,8 @@ class Request:
     metric: Any = None
     mass: Any = None
     complex_states: Any = None
+    discrete: Any = False
+    events: Any = None
     space: Any = None
 
 
@@ -58,6 +61,14 @@ class MetricEntry:
 
 
 @dataclass(frozen=True)
+class CheckedEvent:
+    surface: sp.Expr
+    direction: int
+    reset: Mapping[str, sp.Expr]  # empty for a stop
+    label: str  # all of it as text
+
+
+@dataclass(frozen=True)
 class Declaration:
     """A checked system: all that `generate` reads."""
 
@@ -72,7 +83,13 @@ class Declaration:
     start_formulas: Mapping[str, sp.Expr] = field(default_factory=dict)  # of the numbers that follow a parameter
     form: Form | None = None  # None if the equations say everything
     metric: tuple[MetricEntry, ...] = ()
+    discrete: bool = False  # whether the equations give the next state, and not its rate
+    events: tuple[CheckedEvent, ...] = ()
 
     @property
     def keys(self) -> tuple[sp.Basic, ...]:
         return tuple(self.equations)
+
+    def label(self, state: sp.Basic) -> str:
+        """The left-hand side of its equation."""
+        return f"next {text(state)}" if self.discrete else f"{text(state)}'"

@@ -1,10 +1,13 @@
 """The driver: rewrites a Request in plainer terms, checks it, and lets each form add what it knows."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from otdgen.declare import values
 from otdgen.declare.complex_states import split_complex
+from otdgen.declare.events import check_map, is_written_out, read_events
 from otdgen.declare.expressions import as_expression, deep_recursion
+from otdgen.declare.jumps import Jumps
 from otdgen.declare.lattice import read_lattice
 from otdgen.declare.mass import apply_mass
 from otdgen.declare.metric import read_metric
@@ -23,6 +26,7 @@ from otdgen.errors import DeclarationError
 # In order. Each returns what it was given if that is none of its business.
 REWRITINGS: list[Callable[[Request], Request]] = [
     hide_space,
+    check_map,
     reduce_order,
     name_numbered,
     apply_mass,
@@ -42,6 +46,7 @@ def declare(request: Request) -> Declaration:
         names = Names()
         declaration, sums = _checked(request, names)
         declaration = read_metric(declaration, request, names)
+        declaration = read_events(replace(declaration, discrete=bool(request.discrete)), request, names)
         for read in FORMS:
             declaration = read(declaration, request, names, sums)
     return declaration
@@ -59,7 +64,8 @@ def _checked(request: Request, names: Names) -> tuple[Declaration, Sums]:
     defaults = values.read_parameters(request.parameters, names)
     samples = values.samples(defaults)
     remover = Remover(names.is_state, samples)
-    sums = Sums(names, lambda expr, where, state: checked_rate(expr, where, state, names, samples, remover))
+    jumps = Jumps.ORDINARY if request.discrete else Jumps.LOCATED if is_written_out(names) else Jumps.REFUSED
+    sums = Sums(names, lambda expr, where, state: checked_rate(expr, where, state, names, samples, remover, jumps))
     equations, rates = {}, []
     for state, value in request.equations.items():
         where = f"The equation for {state}"

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from otdgen.declare.events import Event
 from otdgen.declare.expressions import deep_recursion
 from otdgen.declare.mechanics import equations_of_motion
 from otdgen.declare.printing import as_latex
@@ -32,6 +33,8 @@ class System:
     complex_states: those that are complex. Each A becomes the real states "A.re" and "A.im".
     metric: the g of the norm |δ|² = δᵀ g(z) δ, as a matrix, or as a dict from some states or fields to weights.
     space: for a PDE on a periodic box, (length, points) along each coordinate. The states are then functions of these.
+    discrete: the equations are a map, and give each state's next value. Time then counts iterations.
+    events: a list of Event, for resets and stops.
     name: what results and the compiled module are called. A system file is named by its stem.
     """
 
@@ -47,6 +50,8 @@ class System:
         mass: Any = None,
         complex_states: Sequence[Any] | None = None,
         metric: Any = None,
+        discrete: bool = False,
+        events: Sequence[Event] | None = None,
         space: Mapping[Any, Any] | None = None,
         name: str | None = None,
     ) -> None:
@@ -61,6 +66,8 @@ class System:
             start=start,
             boundary=boundary,
             metric=metric,
+            discrete=discrete,
+            events=events,
             mass=mass,
             complex_states=complex_states,
             space=space,
@@ -86,9 +93,10 @@ class System:
         return f"<System {self.name}: {kind} {_few(self.states)}; parameters {_few(tuple(self.parameters))}>"
 
     def _repr_latex_(self) -> str:
+        form = r"{} &\mapsto {}" if self._declared.discrete else r"\dot{{{}}} &= {}"
         with deep_recursion():
             lines = [
-                rf"\dot{{{sp.latex(state)}}} &= {as_latex(expr)}"
+                form.format(sp.latex(state), as_latex(expr))
                 for state, expr in list(self.equations.items())[:_EQUATIONS_SHOWN]
             ]
         if len(self.equations) > _EQUATIONS_SHOWN:

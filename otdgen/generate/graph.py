@@ -80,6 +80,7 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[tuple[object, ...], Node] = {}
         self.tables: dict[object, Node] = {}  # the address of each, by its key
+        self.cells: dict[object, Node] = {}  # the slot of each Held
         self.zero, self.one = self.number(0), self.number(1)
 
     def _node(self, op: str, args: tuple[Node, ...], value: Any = None, traits: int = 0) -> Node:
@@ -110,6 +111,12 @@ class Graph:
 
     def lookup(self, reading: Reading, *args: Node) -> Node:
         return self._node("lookup", args, reading)
+
+    def held(self, op: str, slot: Node, value: Node) -> Node:
+        """The "side" or the "cell" of a value. It is a constant within a step, but differs between the lanes."""
+        node = self._node(op, (slot, value))
+        node.traits = Trait.SITE
+        return node
 
     def neg(self, a: Node) -> Node:
         return a if a.value == 0 else a.args[0] if a.op == "neg" else self._node("neg", (a,))

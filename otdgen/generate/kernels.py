@@ -59,8 +59,9 @@ class KernelWriter:
         leaf, inputs, sources = self._leaves(block)
         outputs = list(map(Lowering(graph, leaf), block.outputs))
         differentiated = outputs
-        if self.scope.one_sided:
-            differentiated = list(map(Lowering(graph, leaf, one_sided=True), block.outputs))
+        if self.scope.one_sided or self.scope.discrete:
+            lower = Lowering(graph, leaf, one_sided=True, breaks_ties=self.scope.discrete)
+            differentiated = list(map(lower, block.outputs))
         first_input = rows if self.looped else 0
         stored: dict[tuple[str, Node], Node] = {}
         matrix: dict[tuple[int, int], Node] = {}
@@ -73,8 +74,10 @@ class KernelWriter:
             for row, (node, label) in enumerate(zip(outputs, block.labels, strict=True))
         ]
         flow += [(f"{entry.value} = {form}", node, "") for (form, node), entry in stored.items()]
-        marks = landmark_statements(graph, outputs, bool(self.scope.state_switches))
-        marks += table_statements(graph, outputs, self._at_sites(block))
+        surfaces = [Lowering(graph, leaf)(surface.value) for surface in self.scope.surfaces]
+        # A map passes over nothing.
+        marks = [] if self.scope.discrete else landmark_statements(graph, outputs, surfaces, self.scope.has_kinks)
+        marks += table_statements(graph, outputs + surfaces, self._at_sites(block))
         by_row: dict[int, dict[int, Node]] = {row: {} for row in range(rows)}
         by_column: dict[int, dict[int, Node]] = {first_input + index: {} for index in range(len(inputs))}
         for (row, column), node in matrix.items():

@@ -24,9 +24,14 @@ _ROUNDING = 1e-12  # a sum that is smaller than this, relative to its terms, is 
 _MOVING = Trait.STATE | Trait.TIME
 
 
-def landmark_statements(graph: Graph, outputs: list[Node], has_switches: bool) -> list[tuple[str, Node, str]]:
-    """Lines for `flow`, in which `marks` starts at the end of L. Each takes two entries."""
-    nodes = topological(outputs)
+def landmark_statements(
+    graph: Graph, outputs: list[Node], surfaces: list[Node], has_switches: bool
+) -> list[tuple[str, Node, str]]:
+    """Lines for `flow`, in which `marks` starts at the end of L. Each takes two entries.
+
+    The engine watches the `surfaces` of jumps itself, but only at the ends of a step, so their parts have landmarks.
+    """
+    nodes = topological(outputs + surfaces)
     # An exponential halves hundreds of times on its way, and its argument is a landmark already.
     exponential = _built_on(nodes, _EXPONENTIAL)
     # What Lowering adds against overflow is no feature of the equations.
@@ -42,7 +47,7 @@ def landmark_statements(graph: Graph, outputs: list[Node], has_switches: bool) -
     candidates = dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
     found = [mark for mark in candidates if matters(*mark)]
     # A narrow peak of a periodic value could fall between two samples of equal height.
-    waves = [node for node in topological([value for _, value in found]) if node.op in _OSCILLATING]
+    waves = [node for node in topological([value for _, value in found] + surfaces) if node.op in _OSCILLATING]
     found += dict.fromkeys((PHASE, wave.args[0]) for wave in waves if wave.traits & _MOVING)
     statements, any_switch = [], False
     for kind, value in found:

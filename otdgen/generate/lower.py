@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expressions import BESSEL, COMPARISONS, VARIABLES, is_constant, plain, to_double
+from otdgen.declare.jumps import Cell, Held, Side
 from otdgen.declare.lookups import Lookup
 from otdgen.declare.mass import Solved
 from otdgen.declare.series import Near, Nearest, Series, sinc
@@ -25,7 +26,7 @@ _DIRECT = {
 _CHAINED = {sp.Max: "maximum", sp.Min: "minimum", sp.And: "and", sp.Or: "or", sp.Xor: "xor"}
 _ONE_OVER = {sp.sec: "cos", sp.csc: "sin", sp.cot: "tan", sp.sech: "cosh", sp.csch: "sinh", sp.coth: "tanh"}
 _OF_ONE_OVER = {sp.asec: "acos", sp.acsc: "asin", sp.asech: "acosh", sp.acsch: "asinh", sp.acoth: "atanh"}
-_DISCRETE = (*COMPARISONS, sp.floor, sp.ceiling, sp.Mod, sp.sign, sp.Heaviside)
+_DISCRETE = (*COMPARISONS, sp.floor, sp.ceiling, sp.Mod, sp.sign, sp.Heaviside, Held)
 _EXPONENTIALS = {sp.exp: "exp", expm1: "expm1", sp.cosh: "cosh", sp.sinh: "sinh", sp.sech: "cosh", sp.csch: "sinh"}
 # Beyond this argument cosh, sinh and exp are proportional to the last bit, and their powers still fit a double.
 _EXPONENT_LIMIT = 40
@@ -38,11 +39,15 @@ class Lowering:
     """`leaf` gives the node of a variable.
 
     With `one_sided`, sign, Abs and Heaviside all take the same side at zero. The derivative of sign(x) * Abs(x)
-    is then 1 there too, where sign(0) = 0 would make it 0.
+    is then 1 there too, where sign(0) = 0 would make it 0. With `breaks_ties`, Min and Max take a side too. A map may
+    land exactly on a kink, where the mean of two slopes could be zero.
     """
 
-    def __init__(self, graph: Graph, leaf: Callable[[sp.Basic], Node], one_sided: bool = False) -> None:
-        self.graph, self.leaf, self.one_sided = graph, leaf, one_sided
+    def __init__(
+        self, graph: Graph, leaf: Callable[[sp.Basic], Node], one_sided: bool = False, breaks_ties: bool = False
+    ) -> None:
+        self.graph, self.leaf = graph, leaf
+        self.one_sided, self.breaks_ties = one_sided or breaks_ties, breaks_ties
         self._done: dict[tuple[sp.Basic, bool], Node] = {}
         self._exact = False
         self._grows = functools.cache(self._can_overflow)
@@ -118,6 +123,10 @@ class Lowering:
             above = args[0] if kind is sp.Abs else graph.one
             below = graph.zero if kind is sp.Heaviside else graph.neg(above)
             return graph.select(graph.call(comparison, graph.zero, args[0]), above, below)
+        if kind in (sp.Min, sp.Max) and self.breaks_ties:
+            return functools.reduce(functools.partial(self._extreme, kind is sp.Max), args)
+        if kind in (Side, Cell):
+            return graph.held("side" if kind is Side else "cell", graph.cells[expr], args[0])
         if kind is Lookup:
             return self._lookup(expr, args)
         if kind is Nearest:
@@ -151,6 +160,9 @@ class Lowering:
             return same if kind is sp.Eq else graph.call("not", same)
         comparison = "less" if kind in (sp.Lt, sp.Gt) else "less_equal"
         return graph.call(comparison, *(args if kind in (sp.Lt, sp.Le) else reversed(args)))
+
+    def _extreme(self, larger: bool, a: Node, b: Node) -> Node:
+        return self.graph.select(self.graph.call("less", a, b), *((b, a) if larger else (a, b)))
 
     def _lookup(self, expr: Lookup, args: list[Node]) -> Node:
         table = expr.func.table

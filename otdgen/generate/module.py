@@ -21,6 +21,7 @@ from otdgen.generate.rolled import rolled_form
 from otdgen.generate.small_step import usual_stepper
 from otdgen.generate.spectral import spectral_form
 from otdgen.generate.starts import start_part
+from otdgen.generate.surfaces import surface_part
 from otdgen.generate.switches import switching_times
 from otdgen.generate.written import written_form
 from otdgen.package import VERSION, render
@@ -39,6 +40,7 @@ FORMS: list[Writer] = [
 # Each of these may add functions, and members of the Kernel, to any form.
 ADDITIONS: list[Writer] = [
     start_part,
+    surface_part,
 ]
 
 
@@ -83,14 +85,14 @@ def _hoisted_part(scope: Scope) -> Part:
     switches = {lower(switch): switch for switch in scope.time_switches}
     families, unsolved = switching_times(graph, list(switches))
     derived = [*printer.hoisted, *(part or graph.zero for family in families for part in family)]
-    slots = [(f"p[{scope.given + index}] = {{}}", node, "") for index, node in enumerate(derived)]
+    slots = [(f"p[{scope.reserved + index}] = {{}}", node, "") for index, node in enumerate(derived)]
     prepare = printer.code(slots, hoist=None)
     return Part(
         render("hoisted.pyx.jinja", prepare=prepare, clock=clock, time_slots=1 + len(timed)),
         members={
-            "kinks": int(bool(scope.state_switches)),
+            "kinks": int(scope.has_kinks),
             "parameters": scope.given,
-            "slots": scope.given + len(derived),
+            "slots": scope.reserved + len(derived),
             "switches": len(families),
             "time_slots": 1 + len(timed),
         },
@@ -106,10 +108,11 @@ def _description(declaration: Declaration) -> dict[str, Any]:
         "states": declaration.states,
         "parameters": {name: x if isinstance(x, float) else None for name, x in declaration.parameters.items()},
         "time": declaration.time,
-        "equations": [f"{text(state)}' = {text(expr)}" for state, expr in declaration.equations.items()],
+        "equations": [f"{declaration.label(state)} = {text(expr)}" for state, expr in declaration.equations.items()],
         "domain": dict(declaration.domain),
         "start": {name: None if isinstance(x, sp.Expr) else np.asarray(x).tolist() for name, x in start.items()},
         "lattice": None,
+        **({"discrete": True} if declaration.discrete else {}),
         **({"metric": [asdict(entry) for entry in declaration.metric]} if declaration.metric else {}),
     }
 

@@ -154,6 +154,9 @@ def _expression(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
         for index in range(len(args) - 2, 0, -1):
             horner = f"({operand(index, _INFIX['mul'][1])} + {operand(0, _ATOM)} * {horner})"
         return horner, _ATOM
+    if node.op in ("side", "cell"):
+        free = f"0.5 * sign({args[1][0]})" if node.op == "side" else f"floor({args[1][0]}) + 0.5"
+        return f"select(equal({args[0][0]}, splat(0)), {free}, {args[0][0]})", _ATOM
     if node.op == "frozen":
         return args[0]
     if node.op == "clamped":

@@ -119,6 +119,8 @@ def _code_size(groups: dict[Any, list[_Member]]) -> int:
 
 
 def rolled_form(declaration: Declaration, scope: Scope) -> Part | None:
+    if scope.surfaces:  # each trajectory needs a lane of its own
+        return None
     blocks = rolled_blocks(declaration.states, scope.scalars, declaration.rates)
     if blocks is None:
         return None

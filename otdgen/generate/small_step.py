@@ -17,11 +17,13 @@ _LONGEST_PRODUCT = 800
 
 def usual_stepper(scope: Scope) -> str:
     """A high order gains nothing on a spline, whose third derivative jumps from cell to cell."""
-    return "dopri54" if scope.tables else "verner87"
+    return "iterate" if scope.discrete else "dopri54" if scope.tables else "verner87"
 
 
 def small_step(kernel: Kernel, n: int, pair: str) -> Part:
     """It follows the code of straight.pyx.jinja. A system that is too large gets the engine's own step."""
+    if pair == "iterate":
+        return Part()
     if n > _MOST_STATES or _length(kernel.flow) > _LONGEST_FLOW or _length(kernel.jvp) > _LONGEST_PRODUCT:
         return Part()
     tableau = getattr(tableaus, pair.upper()).in_c("PAIR")

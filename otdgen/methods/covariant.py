@@ -4,6 +4,7 @@ Forward, orthonormal rows Q follow the trajectory, and each stretch of it gives 
 Backward, the inverses of those triangles draw any upper triangular matrix toward the vectors' coordinates in Q.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,6 +59,7 @@ class _Forward:
     def advance(self, goal: float) -> Graded | None:
         """The inverse of the triangle from here to the goal, or None if the trajectory does not get there."""
         inverse = None
+        goal = math.ceil(goal) if self._run.is_map else goal
         while self.elapsed < goal:
             length = min(self._longest, goal - self.elapsed)
             here = local.moved(self._run, self._start, self.state[None], self.elapsed)
@@ -69,7 +71,10 @@ class _Forward:
                 return None
             depths = np.concatenate([[0], np.minimum(-np.diff(logs), _WIDEST_GAP).cumsum()])
             if depths[-1] > _WIDEST_SPREAD:
-                self._longest = length / 2
+                self._longest = length // 2 if self._run.is_map else length / 2
+                if self._longest == 0:
+                    self.status = Status.NOT_FINITE
+                    return None
                 continue
             self._longest *= 2 if depths[-1] < _WIDEST_SPREAD / 3 and length == self._longest else 1
             step = self._turn(logs, depths, outcome.right[0, 0], outcome.left[0, 0])
@@ -163,7 +168,7 @@ class CovariantTask(Task):
         return {
             "state": states,
             "vectors": vectors.swapaxes(1, 2),
-            "growth_rates": np.diagonal(strain.operator(run, places, frame, rows), axis1=1, axis2=2),
+            "growth_rates": strain.growth_rates(run, places, frame, rows),
             "angles": _angles(rows),
             "error": errors,
             "status": np.array(status, np.int8),

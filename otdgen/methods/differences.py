@@ -6,7 +6,7 @@ import numpy as np
 
 from otdgen import engine
 from otdgen.engine import Batch, Run
-from otdgen.engine.status import Status
+from otdgen.engine.status import RELIABLE, Status
 from otdgen.methods import local
 from otdgen.methods.norms import Norm
 from otdgen.methods.singular import Singular, record
@@ -43,11 +43,12 @@ def by_differences(run: Run, norm: Norm, batch: Batch, horizon: float, separatio
         errors = np.abs(logs - centre.logs[:, 0]) + run.rtol
         allowed = np.maximum(_DOUBTFUL_SHARE * np.abs(centre.logs[:, 0]).max(axis=1), _USUAL_ROUNDING + run.rtol)
         doubtful = ~(errors.max(axis=1) < allowed)
-    status = np.where(doubtful & (centre.status == Status.OK), Status.INACCURATE, centre.status).astype(np.int8)
+    status = np.where(doubtful & np.isin(centre.status, RELIABLE), Status.INACCURATE, centre.status).astype(np.int8)
     status[~good & ~np.isnan(centre.logs[:, 0, 0])] = Status.NOT_FINITE
     arrays = [logs, centre.states[:, 0], right.swapaxes(1, 2), left, centre.uncertainty[:, 0], errors]
     for array in arrays:
         array[~good] = np.nan
+    arrays.append(centre.elapsed)
     return Singular(status, *(array[:, None] for array in arrays))
 
 

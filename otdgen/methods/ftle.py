@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from otdgen.engine import Batch, Form, Run
-from otdgen.engine.status import Status
+from otdgen.engine.status import RELIABLE, Status
 from otdgen.methods import local
 from otdgen.methods.differences import by_differences
 from otdgen.methods.norms import Norm
@@ -78,6 +78,8 @@ class FtleTask(Task):
         if self.vectors:
             states = {"component": n} if self.components is None else {"observed": self.size(n)}
             outputs["right_vectors"] = outputs["left_vectors"] = history | states | index
+        if self.may_end:
+            outputs["elapsed"] = {}
         return outputs | {"status": {}}
 
     def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
@@ -94,11 +96,15 @@ class FtleTask(Task):
 
     def arrays_of(self, run: Run, batch: Batch, found: Singular) -> Arrays:
         horizons, chosen = self._horizons
-        arrays = {"exponents": found.logs / horizons[:, None], "state": found.states}
-        arrays["uncertainty"] = found.uncertainty / horizons
+        lengths, whole = horizons, {"status": found.status}
+        if self.may_end:
+            elapsed = np.full((len(found.status), 1), horizons[-1]) if found.elapsed is None else found.elapsed
+            lengths, whole["elapsed"] = np.minimum(horizons, elapsed), elapsed.max(axis=1)
+        arrays = {"exponents": found.logs / lengths[..., None], "state": found.states}
+        arrays["uncertainty"] = found.uncertainty / lengths
         if found.errors is not None:
-            arrays["uncertainty"] += found.errors[..., 0] / horizons
-            arrays["error"] = found.errors / horizons[:, None]
+            arrays["uncertainty"] += found.errors[..., 0] / lengths
+            arrays["error"] = found.errors / lengths[..., None]
         if self.vectors:
             assert found.right is not None and found.left is not None
             norm = self.norm(run)
@@ -108,7 +114,7 @@ class FtleTask(Task):
             )
             arrays["right_vectors"], arrays["left_vectors"] = right.swapaxes(-1, -2), left.swapaxes(-1, -2)
         _flag_brief_horizons(run, batch, found, horizons[0])
-        return {name: array[:, chosen] for name, array in arrays.items()} | {"status": found.status}
+        return {name: array[:, chosen] for name, array in arrays.items()} | whole
 
     def singular_of(self, run: Run, batch: Batch, arrays: Arrays) -> Singular:
         """The inverse of `arrays_of`, for one horizon, with the vectors of all states."""
@@ -133,7 +139,9 @@ class FtleTask(Task):
             run = replace(run, form=Form.MODES_AND_PHI)
         outcome = norm.integrate(run, batch, modes, horizons, vectors=self.vectors)
         if start_status is not None:
-            np.copyto(outcome.status, start_status, where=outcome.status == Status.OK)
+            np.copyto(
+                outcome.status, start_status, where=np.isin(outcome.status, RELIABLE) & (start_status != Status.OK)
+            )
         return from_outcome(outcome, modes)
 
 

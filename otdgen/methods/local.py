@@ -52,5 +52,5 @@ def _evaluate(run: Run, batch: Batch, job: Job, rank: int, y: np.ndarray) -> np.
         scalars = np.tile(scalars, (len(y), 1))
         scalars[:, batch.varied_slots] = batch.varied_values
     # A switch at this very time has already acted.
-    times = np.nextafter(start_times(run, batch), run.direction * np.inf)
+    times = start_times(run, batch) if run.is_map else np.nextafter(start_times(run, batch), run.direction * np.inf)
     return run.model.run(job, rank, times, np.ascontiguousarray(y), Binding(dict(run.parameters), scalars, run.layout))

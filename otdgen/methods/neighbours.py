@@ -69,7 +69,7 @@ class GridTask(FtleTask):
 
     def dimensions(self, n: int) -> Dimensions:
         # Nothing bounds what lies between two points.
-        return {name: axes for name, axes in super().dimensions(n).items() if name != "uncertainty"}
+        return {name: axes for name, axes in super().dimensions(n).items() if name not in ("uncertainty", "elapsed")}
 
     def point_bytes(self, n: int) -> int:
         return super().point_bytes(n) + DOUBLE_BYTES * 8 * n * self.size(n) * self.T.size

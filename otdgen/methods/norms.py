@@ -12,7 +12,7 @@ import numpy as np
 
 from otdgen import engine
 from otdgen.engine import Batch, Outcome, Run
-from otdgen.engine.status import Status
+from otdgen.engine.status import RELIABLE, Status
 from otdgen.methods import local, strain
 from otdgen.methods.frames import Frame, frame_at, gram_schmidt
 
@@ -38,6 +38,8 @@ class Norm:
         return engine.sweep(run, batch, columns, recording, owners, adjoint=adjoint)
 
     def leading_modes(self, run: Run, batch: Batch, rank: int) -> tuple[np.ndarray, np.ndarray]:
+        if run.is_map:
+            return strain.leading_modes(run, batch, np.arange(self.size), rank)
         return engine.leading_modes(run, batch, rank)
 
     def frame(self, run: Run, batch: Batch) -> Frame:
@@ -106,7 +108,7 @@ class Weighted(Norm):
         rows = (outcome.right @ triangle.swapaxes(1, 2)[:, None]).reshape(-1, k, k)
         found = engine.decompose(run, frame.embedded(images), np.maximum(logs, _LEAST_LOG), rows)
         assert found.left is not None and found.right is not None
-        found.logs[found.logs < _LEAST_LOG / 2] = -np.inf
+        found.name_zeros()
 
         doubtful = np.zeros_like(reached)
         if self.size < frame.n:
@@ -114,7 +116,7 @@ class Weighted(Norm):
             doubtful[reached] = shares[:, -1] * _DOUBTFUL_SHARE < run.rtol
             found.logs[doubtful[:, None, None] & np.isnan(found.logs)] = -np.inf  # the block is singular
         status = outcome.status.copy()
-        status[doubtful.reshape(count, horizons).any(axis=1) & (status == Status.OK)] = Status.INACCURATE
+        status[doubtful.reshape(count, horizons).any(axis=1) & np.isin(status, RELIABLE)] = Status.INACCURATE
         status[(reached & ~frame.good).reshape(count, horizons).any(axis=1)] = Status.NOT_FINITE
         for array in (found.logs, found.right, found.left):
             array[~(reached & frame.good)] = np.nan

@@ -143,7 +143,7 @@ def _iterate(
     logs, errors = np.full((2, count, 1, rank), np.nan)
     right, left = np.full((2, count, 1, rank, norm.size), np.nan)
     states = np.full((count, 1, batch.points.shape[1]), np.nan)
-    uncertainty = np.full((count, 1), np.nan)
+    uncertainty, elapsed = np.full((count, 1), np.nan), np.zeros((count, 1))
 
     active, space, before, recording = np.arange(count), _orthonormal(run, start), start[:, :0], None
     for sweep in range(max_sweeps):
@@ -160,11 +160,14 @@ def _iterate(
         # A true right vector lies in the image of the left ones, with the same singular value both ways.
         overlaps = (current[:, :rank, None] * image[:, None]).sum(axis=-1)
         residual = np.linalg.norm(current[:, :rank] - combine(overlaps, image), axis=-1)
-        residual = np.maximum(residual, np.abs(backward.logs - forward.logs[..., :block])[:, 0, :rank])
+        with np.errstate(invalid="ignore"):
+            residual = np.maximum(residual, np.abs(backward.logs - forward.logs[..., :block])[:, 0, :rank])
+        residual[np.isneginf(forward.logs[:, 0, :rank])] = 0  # a direction that is gone has no vectors
         logs[active], states[active] = forward.logs[..., :rank], forward.states
         right[active, 0], left[active, 0] = current[:, :rank], forward.left[:, 0, :rank]
         errors[active, 0] = residual + run.rtol * step_errors[:, None]
         uncertainty[active] = recording.uncertainty[owners]
+        elapsed[active, 0] = recording.elapsed[owners]
 
         broken = np.isnan(residual).any(axis=1)
         going = ~broken & (residual.max(axis=1) > tolerance)
@@ -183,4 +186,4 @@ def _iterate(
         active, owners = active[going], owners[going]
         space = _orthonormal(run, np.concatenate([image, current, before], axis=1)[going])
         before = current[going]
-    return Singular(status, logs, states, right, left, uncertainty, errors)
+    return Singular(status, logs, states, right, left, uncertainty, errors, elapsed)

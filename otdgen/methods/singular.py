@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from otdgen.engine import Batch, Outcome, Run
-from otdgen.engine.status import APPROXIMATE, Status
+from otdgen.engine.status import APPROXIMATE, RELIABLE, Status
 from otdgen.methods.norms import Norm
 
 _USUAL_STEPS = 256
@@ -22,15 +22,17 @@ class Singular:
     left: np.ndarray | None
     uncertainty: np.ndarray  # of the leading logarithm, from the integration
     errors: np.ndarray | None = None  # of the logs
+    elapsed: np.ndarray | None = None  # how long each run lasted; one run may serve all the horizons
 
     @classmethod
     def history(cls, parts: list["Singular"]) -> "Singular":
         """Join separate runs to ascending horizons. A point keeps its first failure, else its first doubt."""
         status = parts[0].status
         for part in parts[1:]:
-            fails = (part.status != Status.OK) & ~np.isin(part.status, APPROXIMATE)
-            status = np.where((status == Status.OK) | (np.isin(status, APPROXIMATE) & fails), part.status, status)
-        names = ("logs", "states", "right", "left", "uncertainty", "errors")
+            fails = ~np.isin(part.status, RELIABLE + APPROXIMATE)
+            is_news = np.isin(status, RELIABLE) & (part.status != Status.OK)
+            status = np.where(is_news | (np.isin(status, APPROXIMATE) & fails), part.status, status)
+        names = ("logs", "states", "right", "left", "uncertainty", "errors", "elapsed")
         return cls(status, *(np.concatenate([getattr(part, name) for part in parts], axis=1) for name in names))
 
 
@@ -42,7 +44,8 @@ def combine(coordinates: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 def from_outcome(outcome: Outcome, columns: np.ndarray | None) -> Singular:
     right = outcome.right if outcome.right is None or columns is None else combine(outcome.right, columns)
-    return Singular(outcome.status, outcome.logs, outcome.states, right, outcome.left, outcome.uncertainty)
+    arrays = (outcome.logs, outcome.states, right, outcome.left, outcome.uncertainty)
+    return Singular(outcome.status, *arrays, elapsed=outcome.elapsed[:, None])
 
 
 def with_fixed_signs(right: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

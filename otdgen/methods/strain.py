@@ -20,13 +20,37 @@ def operator(run: Run, batch: Batch, frame: Frame, rows: np.ndarray) -> np.ndarr
         return stretching + observed @ metric_rate(run, batch, frame.observed).times(observed).swapaxes(1, 2) / 2
 
 
+def growth_rates(run: Run, batch: Batch, frame: Frame, rows: np.ndarray) -> np.ndarray:
+    """Of the logarithm of each unit row's length: at this instant or, for a map, over the next iteration."""
+    if not run.is_map:
+        return np.diagonal(operator(run, batch, frame, rows), axis1=1, axis2=2)
+    with np.errstate(divide="ignore"):
+        return np.log(np.linalg.norm(_iterated(run, batch, frame, rows), axis=2))
+
+
+def _next_frame(run: Run, batch: Batch, observed: np.ndarray) -> Frame:
+    return frame_at(run, local.moved(run, batch, local.slopes(run, batch), 1), observed)
+
+
+def _iterated(run: Run, batch: Batch, frame: Frame, rows: np.ndarray) -> np.ndarray:
+    """The images of the rows under a map, in the frame of the next state."""
+    with np.errstate(all="ignore"):
+        return _next_frame(run, batch, frame.observed).measure(local.images(run, batch, frame.lift(rows)))
+
+
 def leading_modes(run: Run, batch: Batch, observed: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
-    """U(t0) in the frame's coordinates, and the status of finding it."""
+    """U(t0) in the frame's coordinates, and the status of finding it. For a map, what one iteration stretches most."""
     count, size = len(batch.points), len(observed)
     if size > max(LARGEST_DENSE, 4 * rank):
         found = [_by_lanczos(run, batch[[point]], observed, rank) for point in range(count)]
         return np.array([modes for modes, _ in found]), np.array([status for _, status in found], np.int8)
-    strain = operator(run, batch, frame_at(run, batch, observed), np.tile(np.eye(size), (count, 1, 1)))
+    frame, identity = frame_at(run, batch, observed), np.tile(np.eye(size), (count, 1, 1))
+    if run.is_map:
+        images = _iterated(run, batch, frame, identity)
+        with np.errstate(all="ignore"):
+            strain = images @ images.swapaxes(1, 2)
+    else:
+        strain = operator(run, batch, frame, identity)
     # The integration names the cause where this is not finite.
     strain[~np.isfinite(strain).all(axis=(1, 2))] = 0
     vectors = np.linalg.eigh(-run.direction * (strain + strain.swapaxes(1, 2)))[1]
@@ -39,12 +63,16 @@ def _by_lanczos(run: Run, point: Batch, observed: np.ndarray, rank: int) -> tupl
 
     size = len(observed)
     frame, rate = frame_at(run, point, observed), metric_rate(run, point, observed)
+    after = _next_frame(run, point, observed) if run.is_map else frame
 
     def strain(w: np.ndarray) -> np.ndarray:
         run.on_poll()
         run.check()
         rows = w.reshape(1, 1, size)
         vector = frame.lift(rows)
+        if run.is_map:
+            image = after.measure_transposed(after.measure(local.images(run, point, vector)))
+            return frame.lift_transposed(local.images(run, point, image, transposed=True))
         pulled_back = local.images(run, point, frame.measure_transposed(rows), transposed=True)
         pulled_back += frame.embedded(rate.times(vector[..., observed]))
         return run.direction * (frame.measure(local.images(run, point, vector)) + frame.lift_transposed(pulled_back))

@@ -33,6 +33,7 @@ class Task(ABC):
     rank: int | None  # None for all n
     components: Components | None = field(default=None, kw_only=True)
     has_metric: bool = field(default=False, kw_only=True)
+    may_end: bool = field(default=False, kw_only=True)  # whether it is worth saying how long each point ran
 
     @property
     @abstractmethod

@@ -13,7 +13,7 @@ from otdgen.output.plots.lines import MOST_LINES, draw_lines, limit_lines, mark_
 from otdgen.output.plots.maps import causes, map_size, per_time
 from otdgen.output.plots.style import Scale, Style, scale_of
 from otdgen.output.plots.views import View, choose_view, still
-from otdgen.output.result import Trajectories
+from otdgen.output.result import Trajectories, failed
 
 
 class Exponents(Trajectories):
@@ -21,6 +21,17 @@ class Exponents(Trajectories):
     def exponents(self) -> np.ndarray:
         """(…, n or r), descending. A history has its horizons on the axis before the last."""
         return self._record.arrays["exponents"]
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        """How long each point ran, with any transient: less than was asked where it stopped or failed.
+
+        Where a smooth flow without data fails, that time is not kept, and this is NaN.
+        """
+        if (kept := self._optional("elapsed")) is not None:
+            return kept
+        asked = np.abs(self.settings["T"]).max() + self.settings.get("transient", 0)
+        return np.where(failed(self.status), np.nan, asked)
 
     def __repr__(self) -> str:
         if self.axes or self.exponents.ndim > 1:

@@ -18,6 +18,7 @@ _LONG_NAMES = {
     "error": "error of each exponent",
     "uncertainty": "uncertainty of the leading exponent",
     "state": "state reached",
+    "elapsed": "time for which the trajectory ran",
     "points": "starting point",
     "dimension": "Kaplan-Yorke dimension",
     "right_vectors": "right Cauchy-Green vectors",

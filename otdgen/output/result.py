@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from otdgen.data.dates import Calendar
-from otdgen.engine.status import APPROXIMATE, Status
+from otdgen.engine.status import APPROXIMATE, RELIABLE
 from otdgen.errors import InputError
 from otdgen.output import files, paths, space
 from otdgen.output.plots import figures, movies
@@ -235,4 +235,4 @@ def _span_text(times: Any, calendar: Calendar | None = None) -> str:
 
 
 def failed(status: np.ndarray) -> np.ndarray:
-    return (status != Status.OK) & ~np.isin(status, APPROXIMATE)
+    return ~np.isin(status, RELIABLE + APPROXIMATE)

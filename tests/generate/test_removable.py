@@ -9,7 +9,9 @@ from sympy import Abs, Eq, Ne, Piecewise, cos, exp, log, sin, sqrt
 from sympy.codegen.cfunctions import expm1, log1p
 
 import otdgen
-from otdgen import DeclarationError, System
+from otdgen import System
+from otdgen.declare.jumps import held_in
+from otdgen.declare.system import declaration_of
 
 x, y, t, a, b, k = sp.symbols("x y t a b k")
 DEFAULTS = {a: sp.Rational(3, 4), b: sp.Rational(3, 4), k: 3}
@@ -101,8 +103,8 @@ def test_a_quotient_that_is_not_removable_keeps_its_meaning():
 
 
 def test_a_guard_with_the_wrong_value_is_a_jump():
-    with pytest.raises(DeclarationError, match="jumps"):
-        System({x: Piecewise((0, Abs(x) < 1e-7), (x / (exp(x) - 1), True))})
+    system = System({x: Piecewise((0, Abs(x) < 1e-7), (x / (exp(x) - 1), True))})
+    assert len(held_in(declaration_of(system).rates)) == 1
 
 
 def test_in_a_lattice_and_in_rolled_loops():
