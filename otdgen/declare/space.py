@@ -73,7 +73,7 @@ def hide_space(request: Request) -> Request:
     if request.space is None:
         return request
     for option, value in vars(request).items():
-        if option not in _OPTIONS and value is not None and value is not False:
+        if option not in _OPTIONS and value is not getattr(Request, option):
             raise DeclarationError(f"{option}= does not work with space=, which declares a periodic PDE. Remove it.")
     reader = _Reader(coordinates_of(request.space))
     equations = reader.each(request.equations)

@@ -220,3 +220,20 @@ U = sp.Function("u")(x, t)
 def test_bad_declarations_are_refused(equations, options, message):
     with pytest.raises(otdgen.DeclarationError, match=message):
         otdgen.System(equations, **{"space": {x: (1, 16)}} | options)
+
+
+def test_a_step_that_leaves_out_empty_wavenumbers_agrees_with_one_that_does_not():
+    """A refinement records its steps, so it uses them all."""
+    options = {"parameters": {"n": 256}, "vectors": True}
+    refined = otdgen.ftle(KS, {}, 3, rank=2, refine=True, **options)
+    narrow = otdgen.ftle(KS, {}, 3, modes=refined.right_vectors, **options)
+    assert np.abs(np.fft.rfft(narrow.state)[64:]).max() < 1e-12
+    assert_allclose(narrow.exponents, refined.exponents, atol=1e-8)
+    assert_allclose(narrow.state, refined.state, atol=1e-7)
+
+
+def test_a_late_force_on_a_short_wave_is_not_left_out():
+    force = sp.Heaviside(t - 1) * sp.cos(40 * x)
+    system = otdgen.System({U: U.diff(x, 2) / 1600 + force}, space={x: (2 * sp.pi, 256)}, start={U: sp.sin(x)})
+    u = otdgen.ftle(system, {}, 3, rank=1).fields()["u"]
+    assert_allclose(u, np.exp(-3 / 1600) * np.sin(u.x) + (1 - np.exp(-2)) * np.cos(40 * u.x), atol=1e-8)
