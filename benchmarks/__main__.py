@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-PARTS = ("peers", "overheads", "large", "networks", "windows", "mechanisms", "measured", "stiff", "workflow")
+PARTS = ("peers", "overheads", "large", "networks", "windows", "mechanisms", "measured", "stiff", "pdes", "workflow")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
