@@ -43,7 +43,9 @@ class _Writer:
         self.states = [graph.load(f"z[{row}]", Trait.STATE) for row in self.rows.values()]
         # Here the time is one more input, so that it gets its derivatives.
         self.time = graph.load("time", Trait.STATE)
-        leaves = {**scope.leaves, declaration.time: self.time, **dict(zip(self.rows, self.states, strict=True))}
+        leaves = scope.leaves | dict(zip(self.rows, self.states, strict=True))
+        if declaration.time is not None:
+            leaves[declaration.time] = self.time
         self.lower = Lowering(graph, lambda variable: leaves[name_of(variable)])
 
     def _linearised(self, expr: sp.Expr) -> tuple[Node, dict[int, Node], Node]:

@@ -138,10 +138,9 @@ class FtleTask(Task):
         if self.gradient == "otd":
             run = replace(run, form=Form.MODES_AND_PHI)
         outcome = norm.integrate(run, batch, modes, horizons, vectors=self.vectors)
-        if start_status is not None:
-            np.copyto(
-                outcome.status, start_status, where=np.isin(outcome.status, RELIABLE) & (start_status != Status.OK)
-            )
+        if start_status is not None and start_status.any():
+            unsettled = (start_status != Status.OK) & np.isin(outcome.status, RELIABLE)
+            outcome.status[unsettled] = start_status[unsettled]
         return from_outcome(outcome, modes)
 
 

@@ -65,7 +65,6 @@ REFUSED = [
     (lambda: System({x: 1}, start={x: y}), "start of x"),
     (lambda: System({x: 1}, boundary="periodic"), "for lattices"),
     (lambda: System({x: sp.Piecewise((sp.sin(x) / x, sp.Ne(x, 0)), (0, True))}), "not the limit"),
-    (lambda: System({x: x / sp.sqrt(x**2)}), "sqrt"),
     (lambda: System({z[i]: z[i + 1]}, {n: 4}), "boundary="),
     (lambda: System({z[i]: z[i + 1]}, {n: 4}, boundary="periodc"), "Did you mean 'periodic'"),
     (lambda: System({z[i]: z[i]}), "n is a size"),

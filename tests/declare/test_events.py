@@ -25,6 +25,7 @@ i, z = sp.Idx("i", n), sp.IndexedBase("z")
         (sp.Piecewise((a * x, x < 1), (b, True)), {Side(x - 1)}),  # for other parameters
         (sp.sign(x - 10**30), {Side(x - 10**30)}),  # in doubt
         (x / sp.Abs(x), {Side(x)}),
+        (x / sp.sqrt(x**2), {Side(x)}),
         (sp.Mod(x, 2) + sp.ceiling(y), {Cell(x / 2), Cell(-y)}),
         (sp.sign(y + sp.sign(x)), {Side(x), Side(y + 2 * Side(x))}),
         (sp.sign(x) * x**2 + sp.Abs(y), set()),
