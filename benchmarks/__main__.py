@@ -5,7 +5,19 @@ import platform
 import re
 from pathlib import Path
 
-PARTS = ("peers", "overheads", "large", "networks", "windows", "jumps", "mechanisms", "measured", "stiff", "pdes", "workflow")
+PARTS = (
+    "peers",
+    "overheads",
+    "large",
+    "networks",
+    "windows",
+    "jumps",
+    "mechanisms",
+    "measured",
+    "stiff",
+    "pdes",
+    "workflow",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
