@@ -9,6 +9,7 @@ from otdgen.engine.status import APPROXIMATE, RELIABLE, Status
 from otdgen.methods.norms import Norm
 
 _USUAL_STEPS = 256
+_DEAR_STEPS = 4096  # room for steps of a thousand stages, which are too dear to take twice
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def record(
 ) -> Outcome:
     """Integrate, and keep every step for later sweeps."""
     capacity = _USUAL_STEPS if earlier is None else int(1.25 * earlier.taken.max()) + 8
+    if run.stepper_name == "chebyshev":
+        capacity = max(capacity, _DEAR_STEPS)
     while True:
         outcome = norm.integrate(run, batch, columns, np.array([horizon]), vectors=True, capacity=capacity)
         outcome.taken[np.isnan(outcome.logs[:, 0, 0])] = 0

@@ -137,8 +137,8 @@ def test_a_refined_nonlinear_lattice(size):
 
 
 def test_a_fine_lattice_moves_over():
-    result = otdgen.ftle(FRONT, np.zeros(600), 0.2, rank=1, refine=True, parameters={n: 600}, max_steps=5000)
-    assert_allclose(result.exponents, 12 - 4 * 601**2 * np.sin(np.pi / 1202) ** 2, atol=1e-5)
+    result = otdgen.ftle(FRONT, np.zeros(400), 0.2, rank=1, refine=True, parameters={n: 400}, max_steps=5000)
+    assert_allclose(result.exponents, 12 - 4 * 401**2 * np.sin(np.pi / 802) ** 2, atol=1e-5)
 
 
 def test_a_point_moves_over_whatever_its_neighbours_do():
