@@ -178,3 +178,9 @@ def test_what_has_no_meaning_is_refused(call, message):
 def test_a_map_takes_no_events():
     with pytest.raises(DeclarationError, match="takes no events"):
         System({x: 2 * x}, discrete=True, events=[otdgen.Event(x - 1, stop=True)])
+
+
+def test_a_plot_does_not_take_minus_infinity_for_a_failure(tmp_path):
+    result = otdgen.ftle(FORCED, {a: [1, 1.1, 1.2], b: [0, 0.1, 0.2], x: 0.1, y: 0}, 10)
+    ax = result.plot(tmp_path / "field.png", index=1).axes[0]
+    assert not np.ma.is_masked([*ax.images, *ax.collections][0].get_array())

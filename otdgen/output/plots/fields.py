@@ -28,6 +28,8 @@ def draw_field(ax: Any, view: View, values: np.ndarray, colours: Any, scale: Sca
 
     if not colours.get_bad()[3]:
         colours = colours.with_extremes(bad=FAILED_COLOUR)
+    if np.isneginf(values).any():  # a map's, which is no failure
+        values = np.where(np.isneginf(values), scale.low - (scale.high - scale.low), values)
     image = _paint(ax, view, values, cmap=colours, vmin=scale.low, vmax=scale.high, gid=_OURS)
     _settle_earlier_fields(ax, image)
     missing = np.isnan(values) if view.blank is None else np.isnan(values) & ~view.blank
