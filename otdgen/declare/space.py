@@ -15,7 +15,7 @@ _MOST_AXES = 3
 _OPTIONS = ("equations", "parameters", "time", "start", "space", "complex_states")
 
 
-class SpatialOperator(sp.Function):  # type: ignore[misc]
+class SpatialOperator(sp.Function):
     """Linear, and real. The first argument is what it acts on."""
 
     is_real_linear = True  # for the split into real and imaginary parts
