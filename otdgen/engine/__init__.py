@@ -9,6 +9,7 @@ import numpy as np
 
 from otdgen.engine.compiled import Form, StepperFactory, load
 from otdgen.engine.outcome import Outcome, empty_outcome
+from otdgen.engine.patches import patches_of
 from otdgen.engine.repeats import settle
 from otdgen.engine.smooth_modes import Strain, smooth_modes
 from otdgen.engine.steppers import EXPLICIT, STEPPERS
@@ -45,6 +46,7 @@ class Run:
     allowed_loss: float = 1e-4  # in the logarithm of a singular value, before a point is repeated
     wanted: int | None = None  # how many of the leading singular values matter, if not all
     may_switch: bool = False  # whether "auto" ends a point as STIFF as soon as a stiff stepper would be faster
+    threads: int = 1  # that one trajectory may use
     cancelled: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # set from another thread
     progress: np.ndarray = field(default_factory=lambda: np.zeros(1))  # points done in the current call
     on_poll: Callable[[], None] = lambda: None  # called now and then during a long call
@@ -91,6 +93,18 @@ class Run:
     @functools.cached_property
     def stepper(self) -> StepperFactory:
         return STEPPERS[self.stepper_name](self.lanes)
+
+    def patches(self, depth: int) -> np.ndarray | None:
+        """The Patches of parts.pxd, if there are any, for that many evaluations in a row."""
+        patches = patches_of(self.model, self.layout, depth)
+        return None if patches is None else patches.record
+
+    def step_patches(self, adjoint: bool) -> np.ndarray | None:
+        """A stepper that can go by patches tells its `stages`. The OTD equations couple every site to every other."""
+        stages = getattr(self.stepper, "stages", 0)
+        if not stages or self.form != Form.TANGENTS:
+            return None
+        return self.patches(2 * stages if adjoint else stages)
 
     def compiled(self) -> "Run":
         """The same, once all that it needs has been compiled."""

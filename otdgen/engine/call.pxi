@@ -19,6 +19,7 @@ cdef class Call(Arena):
     cdef Problem problem
     cdef Points points
     cdef Watch watch
+    cdef Team team
     cdef object run, stepper
     cdef double* progress  # written only now and then: other threads may share its cache line
     cdef double polled_at
@@ -35,6 +36,9 @@ cdef class Call(Arena):
         self.points.varied_slots = <const int64_t*> address(batch.varied_slots)
         self.points.varied_values = <const double*> address(batch.varied_values)
         self.points.t0 = <const double*> address(batch.t0)
+
+    def __dealloc__(self):
+        dismiss(&self.team)
 
     cdef int set_problem(self, run, Py_ssize_t k) except -1:
         cdef Problem* problem = &self.problem
@@ -63,6 +67,8 @@ cdef class Call(Arena):
         problem.t0[0] = splat(run.t0)
         problem.direction = run.direction
         problem.shortest = INFINITY
+        problem.team = &self.team
+        self.team.threads = min(run.threads, MOST_MEMBERS)
         problem.watch = &self.watch
         problem.instant = self.take(kernel.time_slots)
         problem.L = self.take(problem.shape.entries)
@@ -73,6 +79,7 @@ cdef class Call(Arena):
         return 0
 
     cdef Stepper* start_stepper(self, bint adjoint) except NULL:
+        self.problem.patches = <const Patches*> address(self.run.step_patches(adjoint))
         self.stepper = self.run.stepper(<size_t> &self.problem, adjoint)
         return <Stepper*> <size_t> self.stepper.address
 

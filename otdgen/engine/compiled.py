@@ -33,7 +33,7 @@ def _source(name: str, constants: str) -> modules.Source:
     path = _FOLDER / f"{name}.pyx"
     is_core = path.parent == _FOLDER
     # The digests of what it includes bring those files into the cache key.
-    shared = modules.files_digest(_FOLDER, r"\.(pxi|pxd|h)$" if is_core else r"\.pxd$|^arena\.pxi$")
+    shared = modules.files_digest(_FOLDER, r"\.(pxi|pxd|h)$" if is_core else r"\.(pxd|h)$|^arena\.pxi$")
     own = "" if is_core else modules.files_digest(path.parent, rf"^{path.stem}_.*\.(pxi|h)$")
     lines = [_DIRECTIVES, f"# {shared} {own}", _declaration(Status), _declaration(Form)]
     lines += [f'cdef extern from *:\n    """{constants}"""', path.read_text()]

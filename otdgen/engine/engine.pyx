@@ -9,10 +9,12 @@ from libc.string cimport memcpy, memset
 
 from lanes cimport *
 from parts cimport *
+from team cimport *
 
 include "arena.pxi"
 include "call.pxi"
 include "columns.pxi"
+include "long_columns.pxi"
 include "svd.pxi"
 include "factors.pxi"
 include "checks.pxi"
@@ -28,5 +30,6 @@ include "crossings.pxi"
 include "course.pxi"
 include "maps.pxi"
 include "sweeps.pxi"
+include "strain.pxi"
 include "modes.pxi"
 include "products.pxi"

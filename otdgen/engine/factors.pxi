@@ -63,7 +63,6 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
     """Modified Gram-Schmidt. Returns the largest squared cotangent between a column and those before it."""
     cdef const Problem* problem = factors.problem
     cdef Py_ssize_t i, j, k = problem.k, rows = problem.rows, k_rows = factors.k_rows
-    cdef bint along = problem.along
     cdef (vec*) lost = factors.scratch, size = factors.mantissa, power = factors.exponent, q
     cdef vec square, inverse, overlap, share, length, per_size, collapse = splat(0)
     if has_many_columns(problem) and lane_bits(due):
@@ -74,13 +73,13 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
         if must_stop(problem.watch):
             break
         q = Q + i * rows
-        square = dot(q, q, rows, along)
+        square = column_dot(problem, q, q)
         inverse = splat(1) / square
         per_size = splat(1) / size[i]
         for j in range(i + 1, k):
-            overlap = dot(q, Q + j * rows, rows, along)
+            overlap = column_dot(problem, q, Q + j * rows)
             share = keep(due, overlap * inverse)
-            subtract(Q + j * rows, share, q, rows)
+            subtract_column(problem, Q + j * rows, share, q)
             lost[j] += share * overlap
             share *= size[j] * per_size * power_of_two(at_most(at_least(power[j] - power[i], splat(-200)), splat(200)))
             subtract(factors.R + i * k_rows, -share, factors.R + j * k_rows, k_rows)
@@ -88,7 +87,7 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
             factors.inverse_probe[j] -= share * factors.inverse_probe[i]
         collapse = at_least(collapse, lost[i] * inverse)
         length = sqrt(square)
-        scale(q, select(due, length * inverse, splat(1)), rows)
+        scale_column(problem, q, select(due, length * inverse, splat(1)))
         length = select(due, size[i] * length, size[i])
         size[i] = mantissa(length)
         power[i] += exponent(length)

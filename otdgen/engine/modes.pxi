@@ -14,6 +14,7 @@ ctypedef struct Lanczos:
     vec* basis  # a ring of `capacity` columns
     vec* spare
     Py_ssize_t capacity
+    Strain* strain  # if the lattice has patches
 
 
 cdef void dense_modes(const Problem* problem, vec* S, vec* identity, double* out, int lanes) noexcept nogil:
@@ -85,9 +86,9 @@ cdef vec deflate(const Problem* problem, vec* v, const vec* modes, Py_ssize_t fo
     cdef Py_ssize_t i, rows = problem.rows
     cdef vec length
     for i in range(found):
-        subtract(v, dot(v, modes + i * rows, rows, problem.along), modes + i * rows, rows)
-    length = sqrt(dot(v, v, rows, problem.along))
-    scale(v, keep(less(splat(0), length), splat(1) / length), rows)
+        subtract_column(problem, v, column_dot(problem, v, modes + i * rows), modes + i * rows)
+    length = sqrt(column_dot(problem, v, v))
+    scale_column(problem, v, keep(less(splat(0), length), splat(1) / length))
     return length
 
 
@@ -98,6 +99,7 @@ cdef vec* lanczos_step(const Problem* problem, const Lanczos* z, Py_ssize_t m, c
     cdef unsigned long long bits
     cdef vec* new = z.basis + m % z.capacity * rows
     cdef const vec* last = z.basis + (m + z.capacity - 1) % z.capacity * rows
+    cdef const vec* before = z.basis + max(m - 2, 0) % z.capacity * rows  # beta[0] is 0
     cdef vec sign = splat(problem.direction)
     if m == 0:
         new[rows - 1] = splat(0)
@@ -112,14 +114,17 @@ cdef vec* lanczos_step(const Problem* problem, const Lanczos* z, Py_ssize_t m, c
         deflate(problem, new, modes, found)
         z.beta[0] = splat(0)
         return new
-    problem.kernel.jvp(problem.shape, problem.p, problem.L, last, new, 1)
-    problem.kernel.vjp(problem.shape, problem.p, problem.L, last, z.spare, 1)
-    for i in range(rows):
-        new[i] = sign * (new[i] + z.spare[i])
-    if m > 1:
-        subtract(new, z.beta[m - 1], z.basis + (m - 2) % z.capacity * rows, rows)
-    z.alpha[m - 1] = dot(new, last, rows, problem.along)
-    subtract(new, z.alpha[m - 1], last, rows)
+    if z.strain != NULL:
+        z.alpha[m - 1] = apply_strain(z.strain, new, last, z.beta[m - 1], before)
+    else:
+        problem.kernel.jvp(problem.shape, problem.p, problem.L, last, new, 1)
+        problem.kernel.vjp(problem.shape, problem.p, problem.L, last, z.spare, 1)
+        for i in range(rows):
+            new[i] = sign * (new[i] + z.spare[i])
+        if m > 1:
+            subtract_column(problem, new, z.beta[m - 1], before)
+        z.alpha[m - 1] = column_dot(problem, new, last)
+    subtract_column(problem, new, z.alpha[m - 1], last)
     z.beta[m] = deflate(problem, new, modes, found)
     return new
 
@@ -153,7 +158,7 @@ cdef mask next_mode(const Problem* problem, const Lanczos* z, vec* modes, Py_ssi
         if must_stop(problem.watch):
             break
         vector = z.basis + i * rows if m < z.capacity else lanczos_step(problem, z, i, modes, found)
-        subtract(mode, -z.kept[i], vector, rows)
+        subtract_column(problem, mode, -z.kept[i], vector)
     deflate(problem, mode, modes, found)
     return converged
 
@@ -171,6 +176,8 @@ def leading_modes(run, batch, modes, status):
     cdef mask converged
     cdef Lanczos z
     cdef int lane, lanes
+    call.problem.patches = <const Patches*> address(run.patches(1))
+    z.strain = NULL if problem.patches == NULL else take_strain(call)
     if dense:
         identity = call.take(n * n + n)
         for i in range(n):
@@ -189,6 +196,8 @@ def leading_modes(run, batch, modes, status):
                 load_column(state, points.states + point * n, n, lane, problem.along)
             # A switch at t0 has already acted.
             evaluate(problem, starting_time(problem, splat(1e-290)), state, state + rows, 0)
+            if z.strain != NULL:
+                linearise(z.strain, state)
             if dense:
                 dense_modes(problem, found, identity, out + first * k * n, lanes)
             else:

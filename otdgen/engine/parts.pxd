@@ -17,6 +17,14 @@ cdef extern from *:
     const double FREE_MOVE, LEAVING
     bint is_set "otd_is_set"(const int64_t*) nogil
 
+cdef extern from "team.h" nogil:
+    enum: MOST_MEMBERS
+    ctypedef void (*Chore)(void* context, int member, Py_ssize_t item) noexcept nogil
+    ctypedef struct Team:
+        int threads  # that one trajectory may use
+    void share_out "otd_share_out"(Team*, Chore, void* context, Py_ssize_t items, int members)
+    void dismiss "otd_dismiss"(Team*)
+
 cdef enum:
     # Loops that are unrolled may run this many vectors past the end of a y.
     OVERRUN = 5
@@ -30,6 +38,26 @@ ctypedef struct Watch:
     double done  # points so far
     void (*poll)(void* call) noexcept nogil
     void* call
+
+# Consecutive vectors of a column, by where they start in the whole lattice and in one patch of it.
+ctypedef struct Span:
+    int64_t whole, local, length, owned
+
+# The landmarks of the sites that a patch owns in one loop: how many, and where in L they end.
+ctypedef struct Marks:
+    int64_t end, count
+
+# Part of a large lattice with its halo, as a small lattice of its own. patches.py makes them.
+ctypedef struct Patch:
+    const Shape* shape
+    const Span* spans
+    int64_t span_count
+    const Marks* marks
+
+ctypedef struct Patches:
+    int64_t count, loops
+    const Shape* largest  # for its sizes alone
+    const Patch* each
 
 # The equations that one call integrates. Its y is the state, then k columns, and then perhaps Phi.
 ctypedef struct Problem:
@@ -48,6 +76,9 @@ ctypedef struct Problem:
     vec* t0  # the starting time of each lane
     double shortest  # a step no longer than this may pass over anything
     bint unrecorded  # no sweep will repeat these steps, so what they do to the state may depend on the columns
+    Team* team
+    const Patches* patches  # or NULL
+    bint is_patch
     Watch* watch
     vec* instant  # these two hold what evaluate() last worked with
     vec* L

@@ -49,8 +49,10 @@ def compute(
 
         if resources.client is None:
             count = threads.thread_count(job, resources.threads)
+            team = threads.team_size(count, resources.threads)
+            blocks = blocks or threads.shrinking_blocks(job, count)
             with blas.one_thread(job.n):
-                threads.run_on_threads(job, blocks or threads.shrinking_blocks(job, count), count, receive, report)
+                threads.run_on_threads(job, blocks, count, team, receive, report)
         else:
             from otdgen.execution.cluster import run_on_cluster
 

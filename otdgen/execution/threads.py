@@ -24,6 +24,11 @@ def thread_count(job: Job, wanted: int | None) -> int:
     return max(1, min(wanted or limits.cores(), fitting, -(-job.count // job.width)))
 
 
+def team_size(threads: int, wanted: int | None) -> int:
+    """The threads that have no point to take help with the others' trajectories."""
+    return (wanted or limits.cores()) // threads
+
+
 def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
     """Large blocks first, and small ones last, so that the threads finish together."""
     width = job.width
@@ -37,10 +42,14 @@ def shrinking_blocks(job: Job, threads: int) -> Iterator[range]:
 
 
 def run_on_threads(
-    job: Job, blocks: Iterator[range], threads: int, receive: Receiver, report: Callable[[float], None]
+    job: Job, blocks: Iterator[range], threads: int, team: int, receive: Receiver, report: Callable[[float], None]
 ) -> None:
-    """The calling thread is the first of them, and the one that reports progress."""
-    shared, lock, finished = job.new_run(), threading.Lock(), [0] * threads
+    """The calling thread is the first of them, and the one that reports progress.
+
+    Each may share a large trajectory out among `team` threads, itself included.
+    """
+    shared = replace(job.new_run(), threads=team)
+    lock, finished = threading.Lock(), [0] * threads
 
     def tell() -> None:
         report(sum(finished) + sum(run.progress[0] for run in runs))

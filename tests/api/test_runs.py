@@ -167,6 +167,7 @@ def test_a_bad_argument_names_its_cause(changes, cause):
         "ftle('lorenz63', {'x': range(16)}, 1e9, max_steps=10**15, threads=2)",
         "ftle('lorenz96', {}, 1e5, parameters={'n': 300})",
         "ftle('lorenz96', {}, 1e3, rank=2, refine=True, parameters={'n': 5000})",
+        "ftle('lorenz96', {}, 1e4, modes=range(10**5), threads=2, parameters={'n': 10**5})",
     ],
 )
 def test_ctrl_c_stops_a_run_that_would_take_minutes(call):

@@ -50,4 +50,17 @@ for module, size in ((in_lanes, 14), (along, 14), (along, 1), (along, 67), (otdg
     points[3, 0] = np.nan
     with warnings.catch_warnings(action="ignore"):
         assert np.count_nonzero(otdgen.spectrum(module, points, 2, 1, rank, parameters=parameters).status) == 1
+
+# By patches and on several threads. A ring that repeats a short one has its exponents.
+short, repeats = np.random.default_rng(0).normal(2, 3, 13), 3077
+gradient = scipy_gradient(otdgen.build("lorenz96"), short, 0.2, parameters={"n": 13})
+options = {"T": 0.2, "rank": 2, "parameters": {"n": 13 * repeats}}
+found = otdgen.ftle("lorenz96", np.tile(short, repeats), modes=np.tile(np.eye(13, 2), (repeats, 1)), **options)
+assert_allclose(found.exponents, exponents_of(gradient[:, :2], 0.2), atol=1e-5)
+point = np.random.default_rng(0).normal(2, 3, 13 * repeats)
+for more in ({}, {"refine": True, "max_sweeps": 4}):
+    with warnings.catch_warnings(action="ignore"):
+        one, three = (otdgen.ftle("lorenz96", point, threads=threads, **options, **more) for threads in (1, 3))
+    assert np.isfinite(one.exponents).all()
+    assert_array_equal(one.exponents, three.exponents)
 print("all paths agree")

@@ -1,8 +1,10 @@
 """Any explicit Runge-Kutta method, from its tableau."""
 cimport cython
+from libc.string cimport memcpy, memset
 
 from lanes cimport *
 from parts cimport *
+from team cimport *
 
 include "arena.pxi"
 
@@ -55,7 +57,9 @@ ctypedef struct Tile:
 cdef class Method(Arena):
     cdef Explicit explicit
     cdef Stepper stepper
+    cdef ByPatches by_patches
     cdef readonly size_t address
+    stages = TABLEAU.stages
 
     def __init__(self, size_t problem, bint adjoint):
         self.explicit.problem = <const Problem*> problem
@@ -69,6 +73,10 @@ cdef class Method(Arena):
         self.stepper.step_back = step_back
         if TABLEAU.fixed:
             self.stepper.relative_error = relative_error
+        # Where the Jacobian jumps, the error is no sum over the sites.
+        if self.explicit.problem.patches != NULL and not self.explicit.problem.kernel.kinks:
+            self.by_patches = ByPatches()
+            self.by_patches.take_over(&self.stepper, adjoint)
         self.address = <size_t> &self.stepper
 
     cdef int take_memory(self, bint adjoint) except -1:
@@ -101,6 +109,7 @@ cdef class Method(Arena):
 
 
 include "steppers/explicit_errors.pxi"
+include "steppers/explicit_patches.pxi"
 
 
 cdef vec first_step(void* self, vec t, const vec* y, vec horizon) noexcept nogil:
@@ -153,6 +162,9 @@ cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nog
     else:
         all_stages(&TABLEAU, derivative, tile, method.stage, tile.y, h, method.slope, tile.size)
         finish(&TABLEAU, tile.new, method.fine_gap, method.coarse_gap, tile.y, h, method.slope, tile.size)
+        if problem.is_patch:
+            add_squares(method, tile, h)
+            return splat(0)
         if TABLEAU.fixed:
             return instability(method, tile, h)
         error = error_of(method, tile, h)
@@ -178,7 +190,7 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
         tile.columns = min(method.tile + 1, columns - done)
         tile.size = tile.columns * problem.rows
         done += tile.columns
-    if problem.shape.landmarks and not TABLEAU.fixed:
+    if problem.shape.landmarks and not TABLEAU.fixed and not problem.is_patch:
         worst = maximum(worst, oversteps(problem, method.L, method.L_stride, TABLEAU.stages, step.h))
     return worst
 
