@@ -9,6 +9,7 @@ from otdgen.generate.printer import Code
 from otdgen.package import render
 from otdgen.runtime import tableaus
 
+_PAIRS = ("verner87", "dopri54")  # small_step.h knows one error estimate, and DOP853 has two
 _MOST_STATES = 8  # as in small_step.h
 # In characters of code. Longer equations outweigh the stage sums, and would gain little for the time to compile.
 _LONGEST_FLOW = 4000
@@ -16,13 +17,18 @@ _LONGEST_PRODUCT = 800
 
 
 def usual_stepper(scope: Scope) -> str:
-    """A high order gains nothing on a spline, whose third derivative jumps from cell to cell."""
-    return "iterate" if scope.discrete else "dopri54" if scope.tables else "verner87"
+    if scope.discrete:
+        return "iterate"
+    # A high order gains nothing on a spline, whose third derivative jumps from cell to cell.
+    if scope.tables:
+        return "dopri54"
+    # Verner's estimate gives the first half of a step almost no weight, so a kink there would pass unseen.
+    return "dop853" if scope.state_switches or scope.time_switches else "verner87"
 
 
 def small_step(kernel: Kernel, n: int, pair: str) -> Part:
     """It follows the code of straight.pyx.jinja. A system that is too large gets the engine's own step."""
-    if pair == "iterate":
+    if pair not in _PAIRS:
         return Part()
     if n > _MOST_STATES or _length(kernel.flow) > _LONGEST_FLOW or _length(kernel.jvp) > _LONGEST_PRODUCT:
         return Part()

@@ -1,5 +1,7 @@
 """Status 0 means right: what steps could pass over, gradients that get lost, and the uncertainty."""
 
+import functools
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -26,22 +28,23 @@ BUMPS = {
     "tent": (lambda s: sp.Max(0, 1 - sp.Abs(s)), 1),
     "ramps": (lambda s: sp.Min(1, sp.Max(0, s + 1)) - sp.Min(1, sp.Max(0, s)), 1),
 }
+KINKED = ("cusp", "parabola", "tent", "ramps")
 # One parameter says where each bump is, so that all but one can be put out of the way.
 PLACES = {name: sp.Symbol(f"at{index}") for index, name in enumerate(BUMPS)}
 
 
-def all_bumps(position):
-    return sum(bump((position - PLACES[name]) / w) for name, (bump, _) in BUMPS.items()) / w
+@functools.cache
+def all_bumps(position, kinked):
+    """The smooth ones apart, since "auto" gives them another pair."""
+    names = [name for name in BUMPS if (name in KINKED) == kinked]
+    rate = sum(BUMPS[name][0]((position - PLACES[name]) / w) for name in names) / w
+    return otdgen.System({x: 1, y: rate * y}, {**dict.fromkeys(PLACES.values(), -50), w: 1e-3}, time=t)
 
 
-DEFAULTS = {**dict.fromkeys(PLACES.values(), -50), w: 1e-3}
-FLIGHT = otdgen.System({x: 1, y: all_bumps(x) * y}, DEFAULTS)
-PULSES = otdgen.System({x: 1, y: all_bumps(t) * y}, DEFAULTS, time=t)
-
-
-@pytest.mark.parametrize("system", [FLIGHT, PULSES], ids=["in space", "in time"])
+@pytest.mark.parametrize("position", [x, t], ids=["in space", "in time"])
 @pytest.mark.parametrize("name", BUMPS)
-def test_no_step_passes_over_a_bump(name, system):
+def test_no_step_passes_over_a_bump(name, position):
+    system = all_bumps(position, name in KINKED)
     grid = {x: 0, y: 0, PLACES[name]: np.random.default_rng(0).uniform(0.5, 99, 40)}
     for options in ({}, {"method": "dop853"}, {"modes": [0, 1]}):
         result = otdgen.ftle(system, grid, 100, **options)
