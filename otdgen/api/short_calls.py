@@ -13,6 +13,7 @@ import numpy as np
 
 from otdgen.api import running
 from otdgen.engine import Batch
+from otdgen.errors import InputError
 from otdgen.execution import schedule
 from otdgen.execution.job import Job
 from otdgen.execution.points import Table
@@ -44,7 +45,10 @@ def key_of(module: ModuleType, points: Any, options: Mapping[str, Any], paramete
     types = tuple(map(type, values))
     if not _PLAIN.issuperset(types) or options["store"] is not None:
         return None, points
-    points = real_array(points, "points")
+    try:
+        points = real_array(points, "points")
+    except InputError:
+        return None, points  # they may be complex; if they are wrong, the usual checks say so
     return (module, points.shape, *options, None, *(parameters or ()), values, types), points
 
 
