@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 
 import numpy as np
@@ -13,6 +14,8 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ["OTDGEN_CACHE"] = os.environ["OTDGEN_TEST_CACHE"]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # A shell makes its background jobs ignore Ctrl-C, and the tests that send one would then never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # So that the scripts which tests start can import support.py too.
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.path.dirname(__file__), os.environ.get("PYTHONPATH")]))
 
