@@ -30,7 +30,7 @@ otdgen.ftle("lorenz96", {{}}, 0.1, rank=2)
 seconds = []
 for _ in range({rounds}):
     started = time.perf_counter()
-    result = otdgen.ftle("lorenz96", point, 2, rank=2, parameters={{"n": len(point)}}, threads=1)
+    result = otdgen.ftle("lorenz96", point, 2, rank=2, parameters={{"n": len(point)}}, threads={threads})
     seconds.append(time.perf_counter() - started)
 assert result.status == 0
 print(min(seconds))
@@ -94,10 +94,11 @@ def costs() -> None:
 def growth() -> None:
     seconds, peaks = {}, {}
     with tempfile.NamedTemporaryFile(suffix=".npy") as file:
-        for n, rounds in ((40, 1), (10**4, 9), (10**5, 5), (10**6, 1)):
+        for n, rounds in ((40, 1), (10**4, 9), (10**5, 5), (10**6, 2)):
             np.save(file.name, lorenz96_points(n, 1)[0])
-            printed, peaks[n] = in_a_process(ONE_TRAJECTORY.format(path=file.name, rounds=rounds))
+            printed, peaks[n] = in_a_process(ONE_TRAJECTORY.format(path=file.name, rounds=rounds, threads=1))
             seconds[n] = float(printed)
+        shared = float(in_a_process(ONE_TRAJECTORY.format(path=file.name, rounds=2, threads=2))[0])
     small, large = seconds[10**4], seconds[10**5]
     print_row(
         "r = 2, time at n = 10⁵ against 10⁴", duration(large), duration(small), *verdict(large / small, 15, False)
@@ -110,6 +111,8 @@ def growth() -> None:
         "",
         *verdict(peaks[10**6] / 1e3, 1.5, False, " GB"),
     )
+    cells = duration(shared), duration(seconds[10**6]), *verdict(seconds[10**6] / shared, 1.6)
+    print_row("the same trajectory, two threads against one", *cells)
 
 
 def agreement() -> None:
