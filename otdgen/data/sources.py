@@ -32,16 +32,13 @@ def sources_of(given: Any) -> list[Source]:
             paths = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))
             if not paths:
                 raise InputError(f"There is no file {os.fspath(item)}. Check the path.")
-            found += [path for path in map(os.path.abspath, paths) if not any(_is_path(x, path) for x in found)]
+            found += map(os.path.abspath, paths)
         else:
             raise InputError(f"The data must be a path, a pattern, a list of paths or a Dataset, not {item!r:.60}.")
     if not found:
         raise InputError("The list of files is empty. Give at least one.")
-    return found
-
-
-def _is_path(source: Source, path: str) -> bool:
-    return isinstance(source, str) and source == path
+    # Each once, even if two patterns match it.
+    return list({source if isinstance(source, str) else id(source): source for source in found}.values())
 
 
 def label(source: Source) -> str:
