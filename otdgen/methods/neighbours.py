@@ -46,12 +46,12 @@ class FlowMapTask(FtleTask):
         return 0
 
     def dimensions(self, n: int) -> Dimensions:
-        return {"state": {"T": len(self.horizons), "component": n}, "status": {}}
+        return {"state": {"T": len(self.horizons), "component": n}, "elapsed": {}, "status": {}}
 
     def compute(self, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
         count, n = batch.points.shape
         outcome = engine.integrate(run, batch, np.empty((count, 0, n)), self.horizons)
-        return {"state": outcome.states, "status": outcome.status}
+        return {"state": outcome.states, "elapsed": outcome.elapsed, "status": outcome.status}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class GridTask(FtleTask):
 
     def dimensions(self, n: int) -> Dimensions:
         # Nothing bounds what lies between two points.
-        return {name: axes for name, axes in super().dimensions(n).items() if name not in ("uncertainty", "elapsed")}
+        return {name: axes for name, axes in super().dimensions(n).items() if name != "uncertainty"}
 
     def point_bytes(self, n: int) -> int:
         return super().point_bytes(n) + DOUBLE_BYTES * 8 * n * self.size(n) * self.T.size
@@ -108,7 +108,8 @@ class GridTask(FtleTask):
         for array in arrays.values():
             array[~good] = np.nan
         chosen: Any = order.ravel() if self.T.ndim else 0
-        return {name: array[:, chosen] for name, array in (arrays | {"state": states}).items()} | {"status": status}
+        whole = ({"elapsed": centre["elapsed"]} if self.may_end else {}) | {"status": status}
+        return {name: array[:, chosen] for name, array in (arrays | {"state": states}).items()} | whole
 
     def _measured(self, run: Run, batch: Batch, states: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """From the images (count, horizons, m, n) of the observed states' unit vectors, to Fᵀ in the norm."""

@@ -125,6 +125,7 @@ def test_land_and_the_edge_of_the_data():
         result = otdgen.ftle(otdgen.velocity(coast()), points, [0.5, 4])
     assert_array_equal(result.status, [0, *[Status.ON_LAND] * 2, *[Status.LEFT_DATA] * 2, Status.BAD_START])
     assert_array_equal(np.isfinite(result.exponents[..., 0]), [[1, 1], [0, 0], [1, 0], [1, 0], [0, 0], [0, 0]])
+    assert result.elapsed[1] == 0 < result.elapsed[2] < 4
     with pytest.warns(RuntimeWarning, match="1 LEFT_DATA"):
         otdgen.ftle(otdgen.velocity(rotation()), [0, 90], 1)
 
@@ -210,6 +211,6 @@ def test_from_a_file_to_a_map_in_one_command(capsys):
     ax, bar = result.plot().axes
     assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("lon (°E)", "lat (°N)", "λ₁ (per day)")
     assert "T = 0.5 days, t0 = 2004-02-27 06:00" in ax.get_title() and ax.get_aspect() == pytest.approx(1)
-    assert {"land", "left the data"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+    assert {"land", "stranded", "left the data"} <= {text.get_text() for text in ax.get_legend().get_texts()}
     assert main(["ftle", "abc_flow", "-T", "1", "--units", "m/s"]) == 2
     assert "is for velocity files" in capsys.readouterr().err

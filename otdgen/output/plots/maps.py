@@ -27,7 +27,7 @@ def causes(record: Record) -> np.ndarray:
     is_land = status == Status.ON_LAND
     if "elapsed" in record.dimensions:
         # The others have stranded. They are sea, and must not change the coast.
-        is_land &= record.arrays["elapsed"].reshape(*status.shape, -1)[..., 0] == 0
+        is_land &= record.arrays["elapsed"] == 0
     keys = np.where(is_land, _LAND, status).reshape(*status.shape, *[1] * len(horizons))
     return np.broadcast_to(keys, (*status.shape, *horizons))
 
