@@ -185,7 +185,7 @@ def integrate(
 
     outcome = once(run, batch, columns)
     if run.method != "rk4" and not run.is_map:  # these have no tolerance to tighten
-        settle(outcome, run.rtol, run.allowed_loss, repeat)
+        settle(outcome, run.rtol, run.allowed_loss, repeat, run.switch is not None)
     return outcome
 
 

@@ -11,6 +11,7 @@ _TIGHTENING = 1e-3
 _TIGHTEST_RTOL = 1e-15
 # Errors that are magnified by less than this are what any tolerance leaves.
 _USUAL_MAGNIFICATION = 2.0**12
+_HUGE_LOG = 100
 _LOST = 5e-4  # in a logarithm, between the last two runs
 _CHAOTIC = 1e-4  # σ₁ rtol, from which on the drift of the trajectory explains that
 
@@ -18,8 +19,11 @@ _CHAOTIC = 1e-4  # σ₁ rtol, from which on the drift of the trajectory explain
 Repeat = Callable[[np.ndarray, float, int], Outcome]
 
 
-def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat) -> None:
-    """Mend the outcome in place. `allowed` is the error in a logarithm that needs no repeat."""
+def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat, may_switch: bool) -> None:
+    """Mend the outcome in place. `allowed` is the error in a logarithm that needs no repeat.
+
+    With `may_switch`, a point that a repeat finds STIFF keeps that status, for the stiff stepper to take it.
+    """
     doubtful = outcome.loss > max(allowed, _USUAL_MAGNIFICATION * rtol)
     if not np.count_nonzero(doubtful):
         return
@@ -30,9 +34,10 @@ def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat) -> Non
         again = _within_budget(outcome, suspects, factor, repeat)
         # A tighter run may need more steps than there are. The looser one then stands, as an estimate.
         reached = (np.isnan(again.logs) <= np.isnan(outcome.logs[suspects])).all(axis=(1, 2))
+        if may_switch:
+            reached |= again.status == Status.STIFF
         _flag(outcome, suspects[~reached])
-        before = outcome.logs[suspects]
-        moved = np.abs(np.subtract(again.logs, before, np.zeros_like(before), where=again.logs != before)).max(axis=2)
+        moved = _distance(again.logs, outcome.logs[suspects])
         chaotic = again.logs[:, :, 0] > np.log(_CHAOTIC / (rtol * looser))
         np.fmin(again.loss, moved, out=again.loss)
         outcome.put(suspects[reached], again.part(reached))
@@ -42,6 +47,13 @@ def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat) -> Non
             unsettled &= ~chaotic & (again.loss > _LOST)
         suspects = suspects[reached & unsettled.any(axis=1)]
     _flag(outcome, suspects)
+
+
+def _distance(logs: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The largest over the exponents. A huge logarithm, as of a stiff decay, counts relative to its size."""
+    with np.errstate(invalid="ignore"):
+        gaps = np.abs(logs - others) / np.clip(np.abs(logs) / _HUGE_LOG, 1, 1e300)
+    return np.where(logs == others, 0, gaps).max(axis=2)
 
 
 def _within_budget(outcome: Outcome, suspects: np.ndarray, factor: float, repeat: Repeat) -> Outcome:

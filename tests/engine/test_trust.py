@@ -174,3 +174,10 @@ def test_a_trajectory_that_crosses_a_branch_cut_is_flagged():
     with pytest.warns(RuntimeWarning, match="1 of 2"):
         result = otdgen.ftle(system, [[-3, -1], [3, -1]], 2)
     assert list(result.status) == [Status.INACCURATE, Status.OK]
+
+
+def test_a_point_that_only_its_repeat_finds_stiff_moves_to_the_stiff_stepper():
+    grid = {"x": 2, "y": np.linspace(2, 2.8, 12), "z": 4}
+    result = otdgen.ftle("oregonator", grid, 30, rtol=1e-6)
+    assert not result.status.any()
+    assert_allclose(result.exponents, otdgen.ftle("oregonator", grid, 30, method="stiff").exponents, rtol=1e-3)
