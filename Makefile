@@ -3,14 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-aarch64 lint bench paper clean
+.PHONY: demo test test-platforms test-aarch64 lint docs gallery bench paper clean
 
 demo: $(VENV)/.base
 	mkdir -p out
 	$(BIN)/otdgen compare abc_flow -T 8 --rank 1 --rank 2 --plot out/abc.png
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n auto --dist worksteal -m 'not platforms'
+
+# Each of these compiles the whole engine again, with another compiler or lane width.
+test-platforms: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto -m platforms
 
 # Under emulation, so it takes some minutes. What it downloads is kept in AARCH64.
 AARCH64 ?= build/aarch64

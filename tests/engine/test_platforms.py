@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from support import finish, start_python
 
+pytestmark = pytest.mark.platforms
+
 EXERCISE = Path(__file__).with_name("engine_exercise.py")
 STRICT = "-Wall -Werror"
 
