@@ -27,6 +27,12 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --config-file docs/site/mkdocs.yml
+
+gallery: $(VENV)/.base
+	$(BIN)/python -m examples.gallery
+
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks $(PARTS)
 
@@ -41,7 +47,7 @@ $(VENV)/.base: pyproject.toml
 	$(PIP) -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
 	$(PIP) -e '.[$*]'
 	touch $@
 
