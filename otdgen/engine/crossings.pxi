@@ -98,6 +98,7 @@ cdef mask screen_step(Course* course, const Step* step, mask passed) noexcept no
     cdef Crossings* crossings = course.crossings
     cdef Lanes* lanes = &course.lanes
     cdef vec h = absolute(step.h), share = splat(INFINITY), usual = at_most(lanes.h, splat(course.last_horizon))
+    cdef mask in_vain = passed & finite(lanes.aim)
     cdef int surface
     # The second term is for a step that must shrink toward the surface, because f has no value beyond it.
     crossings.instant = LOCATION * course.problem.rtol * at_least(usual, 0.01 * course.motion.signs.longest_step)
@@ -109,6 +110,10 @@ cdef mask screen_step(Course* course, const Step* step, mask passed) noexcept no
         crossings.bends[surface] = absolute(crossings.end[surface].rate - crossings.start[surface].rate) / h
         screen_side(course, surface, 1, step.h, passed, &share)
         screen_side(course, surface, -1, step.h, passed, &share)
+        in_vain &= equal(crossings.ways[surface], splat(0))
+    if course.motion.stepper.adaptive:
+        # A step that was aimed at a surface and found none shows that the usual step is too long to judge by its ends.
+        lanes.h = select(in_vain & ~finite(share), 0.25 * usual, lanes.h)
     lanes.aim = select(passed, lanes.elapsed + share * h, lanes.aim)
     passed &= less(splat(1), share)
     keep_gauges(crossings, crossings.end, passed)

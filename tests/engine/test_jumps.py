@@ -224,6 +224,13 @@ def test_the_adjoint_of_many_spiking_units():
     assert_allclose(full.exponents[0], expected, atol=1e-5)
 
 
+def test_a_curved_surface_does_not_hold_back_a_flow_that_allows_any_step():
+    """Between its jumps the relay is a polynomial, and the circle is then one of the fourth degree."""
+    system = System({x: v, v: -sp.sign(x)}, events=[Event(x**2 + v**2 - 400, stop=True)])
+    result = otdgen.ftle(system, [1, 0], 1e4, max_steps=50_000)
+    assert_allclose(result.state, relayed([1, 0], 1e4), atol=1e-5)
+
+
 def test_the_compiled_functions_keep_sympys_values():
     assert_array_equal(otdgen.build(SWITCHED).rhs(0.0, [[-2, 1], [0, 1], [2, 1]])[:, 1], [1, 0, -1])
 
