@@ -48,7 +48,7 @@ ADVICE = {
     ),
     Status.PENDING: "not computed yet; repeat the run to finish the store",
     Status.SLIDING: "the trajectory sticks to a switching surface, slides along it or bounces on it endlessly; "
-    "shorten T, or smooth the jump",
+    "shorten T, smooth the jump, or lower atol if the states are that small",
     Status.GRAZING: "the trajectory touches the surface of a jump or an event within the tolerance, where it has no "
     "gradient; lower rtol and atol, or move the start",
     Status.LEFT_DATA: "the trajectory starts outside the data, or leaves them; shorten T, or give a wider region",
