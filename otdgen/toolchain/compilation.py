@@ -54,9 +54,9 @@ def _translate(source: Path) -> None:
     """From Cython to C, in this process: Cython takes longer to set itself up than to translate a system."""
     from Cython.Compiler import Main, Options
 
-    options = Options.CompilationOptions(Options.default_options, include_path=list(map(str, _INCLUDED)))
-    options.use_listing_file = True
-    options.errors_to_stderr = False
+    options = Options.CompilationOptions(
+        Options.default_options, include_path=list(map(str, _INCLUDED)), use_listing_file=True, errors_to_stderr=False
+    )
     with _cython_lock:
         failed = Main.compile_single(str(source), options, _MODULE).num_errors
     listing = source.with_suffix(".lis")
