@@ -30,7 +30,7 @@ i, z = sp.Idx("i", n), sp.IndexedBase("z")
         (sp.sign(y + sp.sign(x)), {Side(x), Side(y + 2 * Side(x))}),
         (sp.sign(x) * x**2 + sp.Abs(y), set()),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(map(str, value)) if isinstance(value, set) else value),
 )
 def test_each_jump_gets_one_surface(expr, surfaces):
     system = System({x: expr, y: 1}, {a: 2, b: 2}, time=t)
