@@ -50,16 +50,18 @@ __all__ = [
     "windows",
 ]
 # These need sympy, which takes longer to import than most runs take. So each waits in its module of declare/.
-_DECLARING = {"System": "system", "Event": "events", "interpolate": "interpolation", "velocity": "velocity"}
+_DECLARING = {
+    "System": "system",
+    "Event": "events",
+    "interpolate": "interpolation",
+    "inverse_laplacian": "space",
+    "velocity": "velocity",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in _DECLARING:
         return getattr(importlib.import_module(f"otdgen.declare.{_DECLARING[name]}"), name)
-    if name == "inverse_laplacian":
-        from otdgen.declare.space import inverse_laplacian
-
-        return inverse_laplacian
     raise AttributeError(f"module 'otdgen' has no attribute {name!r}")
 
 
