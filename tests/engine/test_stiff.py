@@ -150,3 +150,18 @@ def test_a_point_moves_over_whatever_its_neighbours_do():
     forced = otdgen.ftle(LINEAR, grid, 5, parameters=common, method="stiff").exponents
     assert_array_equal(together[-8:], forced[-8:])
     assert_allclose(together, forced, rtol=1e-6, atol=1e-7)
+
+
+def test_radau_serves_a_mass_matrix_a_table_a_metric_and_a_reset_together():
+    x, v, w = STATES[:3]
+    times = np.linspace(0, 8, 33)
+    wind = otdgen.interpolate(np.cos(times + np.sin(times / 3)), times)
+    ball = System(
+        {x: v, v: w / 9 - sp.Abs(v) * v / 8 - 2, w: 3000 * (wind(t) * sp.cos(x) - w)},
+        time=t,
+        mass=sp.Matrix([[1, 0, 0], [0, 2 + sp.cos(x), 0.1], [0, 0.1, 1]]),
+        metric=sp.diag(1 + x**2, 1, 2),
+        events=[otdgen.Event(x, -1, reset={v: -0.9 * v})],
+    )
+    result, truth = (otdgen.ftle(ball, [1, 0, 0], 6, **options) for options in ({"method": "stiff"}, EXPLICIT))
+    assert_allclose(result.exponents, truth.exponents, rtol=1e-6)
