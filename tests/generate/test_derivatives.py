@@ -57,10 +57,11 @@ def test_random_expressions_against_mpmath(seed):
             continue  # sympy found it complex or infinite
         expressions.append(expr)
     at, checked = compiled_rows(expressions, {a: 1.5}), 0
-    # lambdify drops the brackets of -y*Mod(t, a).
-    remainder = [{"remainder": mpmath.fmod}, "mpmath"]
+    # lambdify drops the brackets of -y*Mod(t, a), and divides by a branch that is 0 when it rewrites acot and its kin.
+    named = {f.__name__: getattr(mpmath, f.__name__) for f in (*SMOOTH, sp.acot)}
+    modules = [{"remainder": mpmath.fmod, **named}, "mpmath"]
     exact = [
-        sp.lambdify([*real.values()], expr.replace(sp.Mod, sp.Function("remainder")), remainder) for expr in expressions
+        sp.lambdify([*real.values()], expr.replace(sp.Mod, sp.Function("remainder")), modules) for expr in expressions
     ]
     for _ in range(6):
         point = [chance.uniform(-1, 2) for _ in range(3)]
@@ -71,8 +72,8 @@ def test_random_expressions_against_mpmath(seed):
                     expected = [function(*map(mpmath.mpf, (*point, 1.5))), *slopes]
                 except (TypeError, ValueError, ZeroDivisionError, AttributeError):
                     continue
-            if any(isinstance(value, mpmath.mpc) for value in expected):
-                continue
+            if any(isinstance(value, mpmath.mpc) for value in expected) or mpmath.isinf(expected[0]):
+                continue  # a pole has no slope
             # A complex value on the way, such as Abs(sqrt(-1)), is NaN here.
             if np.isfinite(found[0]) or not expr.has(sp.Abs, sp.re, sp.im, sp.Pow):
                 assert_allclose(found, np.array(expected, float), rtol=1e-9, atol=1e-11, err_msg=str(expr))
