@@ -75,7 +75,8 @@ def write_csv(record: Record, path: Path) -> None:
     header = [*record.axes, *timed]
     meshes = np.meshgrid(*record.axes.values(), *(coordinates[name] for name in timed), indexing="ij", copy=False)
     columns = list(meshes)
-    for name in sorted(record.dimensions, key=lambda name: name != "points"):
+    # Format 1 had no uncertainty. It goes last, for the programs that count columns.
+    for name in sorted(record.dimensions, key=lambda name: (name != "points", name.endswith("uncertainty"))):
         array, inner = record.arrays[name], {k: v for k, v in record.dimensions[name].items() if k not in timed}
         if timed and len(inner) == len(record.dimensions[name]):
             array = np.expand_dims(array, len(record.shape))

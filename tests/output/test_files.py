@@ -142,5 +142,5 @@ def test_files_of_format_1_still_open(suffix):
 def test_csv_keeps_the_columns_of_format_1():
     RESULTS["grid"]().save("a.csv")
     stored, fresh = (np.genfromtxt(path, delimiter=",", names=True) for path in (DATA / "format_1.csv", "a.csv"))
-    assert stored.dtype == fresh.dtype
-    assert_allclose(stored.tolist(), fresh.tolist(), atol=1e-6)
+    assert fresh.dtype.names == (*stored.dtype.names, "uncertainty")
+    assert_allclose(stored.tolist(), fresh[list(stored.dtype.names)].tolist(), atol=1e-6)
