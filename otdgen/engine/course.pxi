@@ -15,6 +15,7 @@ ctypedef struct Lanes:
     double smoothest[2]  # the least roughness so far of a PDE's state, and of its columns
     double pace_at[LANES]  # `check_at` is this, or an earlier look for stiffness
     int stiff_looks[LANES]  # in a row
+    double stiff_steps[LANES]  # in all, that ended in such a look
     Py_ssize_t point[LANES]
     Py_ssize_t output[LANES]  # the horizon that each is bound for
 
@@ -89,6 +90,7 @@ cdef void refill(Course* course, int lane) noexcept nogil:
     set_lane(&lanes.steps, lane, along, 0)
     lanes.pace_at[lane] = min(course.max_steps, PACE_STEPS)
     lanes.stiff_looks[lane] = 0
+    lanes.stiff_steps[lane] = 0
     plan_check(course, lane, 0)
     set_lane(&lanes.most_growth, lane, along, MOST_GROWTH)
     course.next_point += 1
@@ -126,10 +128,13 @@ cdef bint turns_out_stiff(Course* course, int lane) noexcept nogil:
     cdef double longest = min(course.max_step, course.last_horizon / course.reports.horizons)
     cdef bint may_gain = to_come > course.switch.least_steps and h < 10 * course.switch.most_change * longest
     if (desperate or may_gain) and is_stiff_now(&course.motion, &course.switch, lane, elapsed, h, desperate):
+        lanes.stiff_steps[lane] += LOOK_AGAIN_STEPS if lanes.stiff_looks[lane] else LOOK_STEPS
         lanes.stiff_looks[lane] += 1
     else:
         lanes.stiff_looks[lane] = 0
-    return lanes.stiff_looks[lane] == LOOKS_NEEDED
+    # The point would start again, so a quiet spell in a long and lively run is no reason.
+    cdef bint mostly_stiff = 2 * lanes.stiff_steps[lane] >= get(&lanes.steps, lane)
+    return lanes.stiff_looks[lane] >= LOOKS_NEEDED and (desperate or mostly_stiff)
 
 
 cdef Status check_lane(Course* course, int lane) noexcept nogil:

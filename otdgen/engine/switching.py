@@ -23,5 +23,5 @@ def switch_for(n: int, along: bool) -> Switch:
     """A stiff stepper takes some hundred steps to start, and then about ten for each e-fold of the slow modes."""
     is_implicit = stiff_stepper(n) == "radau"
     # Of a stiff step, in explicit ones. The implicit method cannot spread one trajectory along the lanes.
-    cost = 20 + n**2 / (8 if along else 40) if is_implicit else 20
+    cost = 20 + n**2 * max(1, n / 24) / (8 if along else 40) if is_implicit else 20
     return Switch(is_implicit, least_steps=300 * cost, most_change=0.1 / cost)

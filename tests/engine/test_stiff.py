@@ -1,6 +1,7 @@
 """The stiff steppers, and the move to them."""
 
 import itertools
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.linalg import block_diag
 
 import otdgen
 from otdgen import Status, System
+from otdgen.methods.spectrum import SpectrumTask
 
 STATES, MATRIX = sp.symbols("z:4"), sp.Matrix(4, 4, sp.symbols("a:16"))
 LINEAR = System(dict(zip(STATES, MATRIX * sp.Matrix(STATES), strict=True)), dict.fromkeys(MATRIX, 0))
@@ -165,3 +167,9 @@ def test_radau_serves_a_mass_matrix_a_table_a_metric_and_a_reset_together():
     )
     result, truth = (otdgen.ftle(ball, [1, 0, 0], 6, **options) for options in ({"method": "stiff"}, EXPLICIT))
     assert_allclose(result.exponents, truth.exponents, rtol=1e-6)
+
+
+def test_a_quiet_spell_does_not_move_a_lively_run_over():
+    with mock.patch.object(SpectrumTask, "compute", autospec=True, side_effect=SpectrumTask.compute) as compute:
+        otdgen.spectrum("kuramoto_sivashinsky", {}, 2000, transient=200, rank=1)
+    assert [call.args[1].method for call in compute.call_args_list] == ["auto"]
