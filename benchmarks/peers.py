@@ -141,6 +141,7 @@ def against_solve_ivp(target: float) -> None:
     )
 
 
+@release.on_one_core()
 def main() -> None:
     print_header("Against peers", ["job, one thread", "peer", "its time per point", "otdgen's", "ratio", "target"])
     races: list[tuple[str, Callable[[], None]]] = [

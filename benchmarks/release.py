@@ -1,12 +1,14 @@
 """The first release as a peer. It is taken from the git history, and runs in a process of its own."""
 
 import atexit
+import contextlib
 import functools
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,20 @@ while sys.stdin.buffer.peek(1):
 
 def is_available() -> bool:
     return subprocess.run(["git", "cat-file", "-e", RELEASE], cwd=_ROOT, capture_output=True).returncode == 0
+
+
+@contextlib.contextmanager
+def on_one_core() -> Iterator[None]:
+    """The cores of a shared machine differ in speed, so the release's process must run where this one does."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 @functools.cache
