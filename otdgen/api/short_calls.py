@@ -22,6 +22,7 @@ from otdgen.output.record import Record
 from otdgen.runtime.interface import real_array
 
 _MOST_REMEMBERED = 32
+_MOST_NUMBERS_IN_MODES = 4096
 # Values of these types cannot change, and equal ones of one type mean the same.
 _PLAIN = frozenset((type(None), bool, int, float, str, np.float64, np.int64))
 
@@ -41,6 +42,9 @@ def key_of(module: ModuleType, points: Any, options: Mapping[str, Any], paramete
     """What a call is remembered by, or None; and its points, as an array if there is a key."""
     if type(points) not in (list, tuple, np.ndarray) or not (parameters is None or type(parameters) is dict):
         return None, points
+    modes, given = options["modes"], None
+    if type(modes) is np.ndarray and modes.dtype == np.float64 and modes.size <= _MOST_NUMBERS_IN_MODES:
+        options, given = {**options, "modes": None}, (modes.shape, modes.tobytes())
     values = (*options.values(), *(parameters or {}).values())
     types = tuple(map(type, values))
     if not _PLAIN.issuperset(types) or options["store"] is not None:
@@ -49,7 +53,7 @@ def key_of(module: ModuleType, points: Any, options: Mapping[str, Any], paramete
         points = real_array(points, "points")
     except InputError:
         return None, points  # they may be complex; if they are wrong, the usual checks say so
-    return (module, points.shape, *options, None, *(parameters or ()), values, types), points
+    return (module, points.shape, given, *options, None, *(parameters or ()), values, types), points
 
 
 def remember(key: Hashable, job: Job, resources: Resources, record: Record) -> None:
@@ -74,5 +78,5 @@ def run_again(key: Hashable, points: Any) -> Record | None:
     batch = Batch(table.rows, like.varied_slots, like.varied_values)
     arrays = schedule.compute_at_once(job, planned.resources, batch)
     running.warn_of_statuses(arrays["status"])
-    settings = {**record.settings, "points": running.checksum(table, record.axes)}
+    settings = {**record.settings, "points": running.checksum(table, record.axes, job.modes)}
     return Record(running.shaped(arrays, table), record.dimensions, record.axes, settings)

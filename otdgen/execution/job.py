@@ -104,7 +104,9 @@ class Job:
     def compute(self, run: engine.Run) -> Arrays:
         if isinstance(self.task, GridTask):
             return self._with_neighbours(self.task, run)
-        batch = self.batch(run)
+        return self.compute_batch(run, self.batch(run))
+
+    def compute_batch(self, run: engine.Run, batch: engine.Batch) -> Arrays:
         modes = None if self.modes is None else np.broadcast_to(self.modes, (len(batch.points), *self.modes.shape[1:]))
         return stiff.compute(self.task, run, batch, modes)
 

@@ -9,7 +9,6 @@ import numpy as np
 from otdgen.engine import Batch, CancelledError
 from otdgen.execution import blas, limits, memory, threads
 from otdgen.execution.job import Job, even_blocks
-from otdgen.methods import stiff
 from otdgen.methods.neighbours import Ends, GridTask
 from otdgen.methods.task import Arrays, Task
 from otdgen.progress import Progress
@@ -62,7 +61,7 @@ def compute(
 def fits_one_vector(job: Job, resources: Resources) -> bool:
     """Whether there is nothing to share out."""
     is_plain = resources.client is None and not resources.progress and not isinstance(job.task, GridTask)
-    return is_plain and 0 < job.count <= job.width and job.modes is None and job.n <= _MOST_STATES_AT_ONCE
+    return is_plain and 0 < job.count <= job.width and job.n <= _MOST_STATES_AT_ONCE
 
 
 def compute_at_once(job: Job, resources: Resources, batch: Batch) -> Arrays:
@@ -77,7 +76,7 @@ def compute_at_once(job: Job, resources: Resources, batch: Batch) -> Arrays:
     run = job.pattern_run.afresh(report)
     try:
         with blas.one_thread(job.n):
-            arrays = stiff.compute(job.task, run, batch, None)
+            arrays = job.compute_batch(run, batch)
     except CancelledError:
         raise run.raised[0] from None
     finally:

@@ -25,6 +25,16 @@ def test_a_second_call_equals_a_first(options, rng):
             otdgen.ftle("abc_flow", second * np.nan, 2, **options)
 
 
+def test_given_modes_are_remembered_by_their_values(rng):
+    point, modes = rng.random(3), rng.random((3, 2))
+    otdgen.ftle("abc_flow", point + 1, 2, modes=modes)
+    for _ in range(2):
+        assert_same_result(
+            otdgen.ftle("abc_flow", point, 2, modes=modes), otdgen.ftle("abc_flow", point, 2, modes=modes.tolist())
+        )
+        modes[0, 0] += 1
+
+
 def test_every_option_is_in_the_key(monkeypatch):
     seen = set()
     monkeypatch.setattr(short_calls, "key_of", lambda _, points, options, __: seen.update(options) or (None, points))
