@@ -1,4 +1,8 @@
-"""Any explicit Runge-Kutta method, from its tableau."""
+"""Any explicit Runge-Kutta method, from its tableau.
+
+The last stage is not reused as the next step's first: orthonormalising or refilling any one lane would spoil it. A
+predictive controller, a looser tolerance for the columns and summing two stages in one pass were measured to gain nothing.
+"""
 cimport cython
 from libc.string cimport memcpy, memset
 
