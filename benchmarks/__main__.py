@@ -21,7 +21,7 @@ PARTS = (
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
-        prog="python -m benchmarks", description="Print the tables of docs/performance.md."
+        prog="python -m benchmarks", description="Measure the figures of docs/performance.md, against their targets."
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (all)")
     parts = parser.parse_args().parts or PARTS
