@@ -147,7 +147,9 @@ def test_the_other_analyses_and_dask_agree():
     )
     windows = otdgen.windows(flow, POINTS[0], ["2004-02-27", "2004-02-28"], "2d")
     assert_allclose(windows.exponents[0], full.exponents[0, 0], atol=1e-6)
-    with distributed.Client(processes=False, protocol="inproc://", n_workers=1, dashboard_address=None) as client:
+    with distributed.Client(
+        processes=False, protocol="inproc://", n_workers=1, dashboard_address="127.0.0.1:0"
+    ) as client:
         assert_array_equal(otdgen.ftle(flow, POINTS, 2, t0=[1, 2], client=client).exponents, full.exponents)
 
 
