@@ -14,17 +14,17 @@
 
 typedef void (*Flow)(const Shape *, const vec *p, const vec *t, const vec *z, vec *f, vec *L);
 
-/* The slopes k of the state or of a column are h times its rates, n for each stage. */
-OTD_INLINE void otd_add_slopes(const int n, vec *sum, const double *weights, const vec *k, const int terms) {
+/* The slopes k of the state or of a column are its rates, n for each stage. */
+OTD_INLINE void otd_add_slopes(const int n, vec *sum, const double *weights, vec h, const vec *k, const int terms) {
     OTD_UNROLLED(j, MOST_STAGES) if (j < terms && weights[j] != 0) {
-        OTD_UNROLLED(i, n) sum[i] += weights[j] * k[j * n + i];
+        OTD_UNROLLED(i, n) sum[i] += (weights[j] * h) * k[j * n + i];
     }
 }
 
 OTD_INLINE void otd_end_sums(const Tableau *pair, const int n, vec *change, vec *gap, const vec *k) {
     OTD_UNROLLED(i, n) change[i] = pair->b[0] * k[i], gap[i] = pair->error[0] * k[i];
-    otd_add_slopes(n, change, pair->b + 1, k + n, pair->stages - 1);
-    otd_add_slopes(n, gap, pair->error + 1, k + n, pair->stages - 1);
+    otd_add_slopes(n, change, pair->b + 1, otd_splat(1), k + n, pair->stages - 1);
+    otd_add_slopes(n, gap, pair->error + 1, otd_splat(1), k + n, pair->stages - 1);
 }
 
 /* Once the state has its slope f at a stage: its value z at the next one, and the columns' slopes at this one. */
@@ -33,17 +33,17 @@ OTD_INLINE void otd_after_flow(const Tableau *pair, Product jvp, const int n, co
     const vec *y = step->y, h = step->h;
     if (stage + 1 < pair->stages) {
         OTD_UNROLLED(i, n) z[i] = y[i];
-        otd_add_slopes(n, z, pair->a[stage + 1], k, stage);
-        if (pair->a[stage + 1][stage] != 0) OTD_UNROLLED(i, n) z[i] += pair->a[stage + 1][stage] * f[i];
+        otd_add_slopes(n, z, pair->a[stage + 1], h, k, stage);
+        if (pair->a[stage + 1][stage] != 0) OTD_UNROLLED(i, n) z[i] += (pair->a[stage + 1][stage] * h) * f[i];
     }
     for (ptrdiff_t left = step->columns; left; left--) {
         vec v[MOST_SMALL_STATES], rate[MOST_SMALL_STATES];
         y += n;
         k += n * MOST_STAGES;
         OTD_UNROLLED(i, n) v[i] = y[i];
-        otd_add_slopes(n, v, pair->a[stage], k, stage);
+        otd_add_slopes(n, v, pair->a[stage], h, k, stage);
         jvp(step->shape, step->p, L, v, rate, 1);
-        OTD_UNROLLED(i, n) k[stage * n + i] = h * rate[i];
+        OTD_UNROLLED(i, n) k[stage * n + i] = rate[i];
     }
 }
 
@@ -65,7 +65,7 @@ OTD_INLINE vec otd_small_step(const Tableau *pair, Flow flow, Flow brief_flow, P
         vec *L = step->L + stage * entries;
         if (is_brief) brief_flow(step->shape, step->p, step->t + stage * time_slots, z, f, L);
         else flow(step->shape, step->p, step->t + stage * time_slots, z, f, L);
-        OTD_UNROLLED(i, n) k[stage * n + i] = f[i] *= step->h;
+        OTD_UNROLLED(i, n) k[stage * n + i] = f[i];
         switch (stage) {
             OTD_STAGE(0) OTD_STAGE(1) OTD_STAGE(2) OTD_STAGE(3) OTD_STAGE(4) OTD_STAGE(5) OTD_STAGE(6)
             OTD_STAGE(7) OTD_STAGE(8) OTD_STAGE(9) OTD_STAGE(10) OTD_STAGE(11) OTD_STAGE(12)
@@ -74,19 +74,19 @@ OTD_INLINE vec otd_small_step(const Tableau *pair, Flow flow, Flow brief_flow, P
     OTD_UNROLLED(i, n) step->last_stage[i] = z[i];
     otd_end_sums(pair, n, z, gap, k);
     OTD_UNROLLED(i, n) {
-        step->new[i] = z[i] += step->y[i];
-        vec share = gap[i] / (step->atol + step->rtol * otd_at_least(otd_abs(z[i]), otd_abs(step->y[i])));
+        step->new[i] = z[i] = step->y[i] + step->h * z[i];
+        vec share = step->h * gap[i] / (step->atol + step->rtol * otd_at_least(otd_abs(z[i]), otd_abs(step->y[i])));
         state_error += share * share;
     }
     for (ptrdiff_t column = 1; column <= step->columns; column++) {
         vec error = {0}, length = {0};
         otd_end_sums(pair, n, z, gap, k + column * n * MOST_STAGES);
         OTD_UNROLLED(i, n) {
-            step->new[column * n + i] = z[i] += step->y[column * n + i];
+            step->new[column * n + i] = z[i] = step->y[column * n + i] + step->h * z[i];
             error += gap[i] * gap[i];
             length += z[i] * z[i];
         }
-        worst = otd_maximum(worst, error / length);
+        worst = otd_maximum(worst, step->h * step->h * error / length);
     }
     return otd_maximum(state_error * (1.0 / n), worst * (1 / (step->rtol * step->rtol)));
 }
