@@ -62,9 +62,9 @@ cdef void pivot(const Factors* factors, vec* Q, mask due) noexcept nogil:
 cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil:
     """Modified Gram-Schmidt. Returns the largest squared cotangent between a column and those before it."""
     cdef const Problem* problem = factors.problem
-    cdef Py_ssize_t i, j, k = problem.k, rows = problem.rows, k_rows = factors.k_rows
+    cdef Py_ssize_t i, j, k = problem.k, rows = problem.rows
     cdef (vec*) lost = factors.scratch, size = factors.mantissa, power = factors.exponent, q
-    cdef vec square, inverse, overlap, share, length, per_size, collapse = splat(0)
+    cdef vec square, inverse, overlap, share, length, collapse = splat(0)
     if has_many_columns(problem) and lane_bits(due):
         return splat(by_lapack(factors, Q, 0))
     for i in range(k):
@@ -75,16 +75,12 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
         q = Q + i * rows
         square = column_dot(problem, q, q)
         inverse = splat(1) / square
-        per_size = splat(1) / size[i]
         for j in range(i + 1, k):
             overlap = column_dot(problem, q, Q + j * rows)
             share = keep(due, overlap * inverse)
             subtract_column(problem, Q + j * rows, share, q)
             lost[j] += share * overlap
-            share *= size[j] * per_size * power_of_two(at_most(at_least(power[j] - power[i], splat(-200)), splat(200)))
-            subtract(factors.R + i * k_rows, -share, factors.R + j * k_rows, k_rows)
-            factors.probe[i] += share * factors.probe[j]
-            factors.inverse_probe[j] -= share * factors.inverse_probe[i]
+            add_row(factors, i, j, share * relative_scale(factors, i, j))
         collapse = at_least(collapse, lost[i] * inverse)
         length = sqrt(square)
         scale_column(problem, q, select(due, length * inverse, splat(1)))

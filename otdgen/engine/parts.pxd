@@ -155,6 +155,19 @@ cdef inline void scale(vec* column, vec factor, Py_ssize_t size) noexcept nogil:
         column[i] *= factor
 
 
+cdef inline void add_row(const Factors* factors, Py_ssize_t i, Py_ssize_t j, vec share) noexcept nogil:
+    """Add a share of row j of R to row i."""
+    subtract(factors.R + i * factors.k_rows, -share, factors.R + j * factors.k_rows, factors.k_rows)
+    factors.probe[i] += share * factors.probe[j]
+    factors.inverse_probe[j] -= share * factors.inverse_probe[i]
+
+
+cdef inline vec relative_scale(const Factors* factors, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """Of column j, over that of column i. Beyond 2^200 the smaller no longer matters to the larger."""
+    cdef vec gap = at_most(at_least(factors.exponent[j] - factors.exponent[i], splat(-200)), splat(200))
+    return factors.mantissa[j] / factors.mantissa[i] * power_of_two(gap)
+
+
 cdef inline void evaluate(const Problem* problem, vec t, const vec* y, vec* dy, Py_ssize_t columns) noexcept nogil:
     """f and L V, outside any step."""
     problem.instant[0] = t

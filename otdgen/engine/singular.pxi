@@ -39,20 +39,16 @@ cdef void bring_heaviest(const Factors* factors, vec* Q, vec* bounds, Py_ssize_t
 
 cdef void eliminate(const Factors* factors, vec* Q, vec* bounds, Py_ssize_t i, Py_ssize_t j, mask due) noexcept nogil:
     """Take column i out of column j. An entry that cancels to rounding becomes zero, however small the others are."""
-    cdef Py_ssize_t row, rows = factors.problem.rows, k_rows = factors.k_rows
+    cdef Py_ssize_t row, rows = factors.problem.rows
     cdef (vec*) q = Q + i * rows, column = Q + j * rows, bound = bounds + j * rows
-    cdef vec square = dot(q, q, rows, factors.problem.along), share, gap
+    cdef vec square = dot(q, q, rows, factors.problem.along), share
     due &= less(splat(0), square)
     share = keep(due, dot(q, column, rows, factors.problem.along) / square)
     for row in range(rows):
         bound[row] += absolute(share) * bounds[i * rows + row]
         column[row] -= share * q[row]
         column[row] = keep(~(due & less(absolute(column[row]), CANCELLED * bound[row])), column[row])
-    gap = at_most(at_least(factors.exponent[j] - factors.exponent[i], splat(-200)), splat(200))
-    share *= factors.mantissa[j] / factors.mantissa[i] * power_of_two(gap)
-    subtract(factors.R + i * k_rows, -share, factors.R + j * k_rows, k_rows)
-    factors.probe[i] += share * factors.probe[j]
-    factors.inverse_probe[j] -= share * factors.inverse_probe[i]
+    add_row(factors, i, j, share * relative_scale(factors, i, j))
 
 
 cdef void replace_gone(const Factors* factors, vec* Q, mask due) noexcept nogil:

@@ -70,7 +70,7 @@ cdef inline vec rounding_of(const Radau* method, Py_ssize_t j) noexcept nogil:
 cdef void carry(void* self, mask accepted) noexcept nogil:
     cdef const Radau* method = <const Radau*> self
     cdef const Factors* factors = method.stepper.factors
-    cdef Py_ssize_t i, j, k = method.problem.k, k_rows = factors.k_rows
+    cdef Py_ssize_t i, j, k = method.problem.k
     cdef vec growth, twos, size
     if method.followed == 0:
         return
@@ -79,10 +79,7 @@ cdef void carry(void* self, mask accepted) noexcept nogil:
     else:
         for i in range(k):
             for j in range(i + 1, k):
-                size = keep(accepted, coupling(method, i, j)[END])
-                subtract(factors.R + i * k_rows, -size, factors.R + j * k_rows, k_rows)
-                factors.probe[i] += size * factors.probe[j]
-                factors.inverse_probe[j] -= size * factors.inverse_probe[i]
+                add_row(factors, i, j, keep(accepted, coupling(method, i, j)[END]))
     for i in range(k):
         growth = method.logs[i * STAGES + END]
         twos = floor(growth * (1 / LOG_2))
