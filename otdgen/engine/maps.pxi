@@ -32,7 +32,11 @@ cdef void run_iterations(Course* course) noexcept nogil:
         passed = busy & less_equal(error, splat(1))
         accepted = passed | (single & finite(error))
         commit(motion, accepted | ~busy)
+        if motion.stepper.carry != NULL:
+            motion.stepper.carry(motion.stepper.self, accepted)
         restore_columns(motion, accepted, accepted & ~passed)
+        if motion.stepper.carry != NULL:
+            pivot(&motion.factors, motion.y + problem.rows, accepted)  # its next triangle must favour the heavier
         if course.schedule != NULL:
             record(course, &step, lane_bits(accepted))
         lanes.elapsed += keep(accepted, step.h)

@@ -119,7 +119,7 @@ ctypedef struct Stepper:
     vec (*relative_error)(void* self, vec worst) noexcept nogil
     # Apply the transpose of the step that was last attempted to the k columns, in the lanes that are moving.
     void (*step_back)(void* self, const Step* step, mask moving, vec* columns) noexcept nogil
-    # Only for a method whose new columns lack their growth: put that of the last attempt into the `factors`, which
+    # Only for a method whose new columns lack part of their change: put that of the last attempt into the `factors`, which
     # the core sets. Such a method is given orthonormal columns at every step.
     void (*carry)(void* self, mask accepted) noexcept nogil
     const Factors* factors

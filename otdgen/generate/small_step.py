@@ -11,6 +11,7 @@ from otdgen.runtime import tableaus
 
 _PAIRS = ("verner87", "dopri54")  # small_step.h knows one error estimate, and DOP853 has two
 _MOST_STATES = 8  # as in small_step.h
+_MOST_MAP_STATES = 4  # as in small_map.h. With more, Gram–Schmidt at each iteration outweighs the map.
 # In characters of code. Longer equations outweigh the stage sums, and would gain little for the time to compile.
 _LONGEST_FLOW = 4000
 _LONGEST_PRODUCT = 800
@@ -26,15 +27,18 @@ def usual_stepper(scope: Scope) -> str:
     return "dop853" if scope.state_switches or scope.time_switches else "verner87"
 
 
-def small_step(kernel: Kernel, n: int, pair: str) -> Part:
+def small_step(kernel: Kernel, n: int, stepper: str) -> Part:
     """It follows the code of straight.pyx.jinja. A system that is too large gets the engine's own step."""
-    if pair not in _PAIRS:
-        return Part()
     if n > _MOST_STATES or _length(kernel.flow) > _LONGEST_FLOW or _length(kernel.jvp) > _LONGEST_PRODUCT:
         return Part()
-    tableau = getattr(tableaus, pair.upper()).in_c("PAIR")
-    code = render("small_step.pyx.jinja", tableau=tableau, kernel=kernel, brief_flow=_brief(kernel.flow))
-    return Part(code, {"step": "step"}, {"own_step": pair})
+    if stepper in _PAIRS:
+        tableau = getattr(tableaus, stepper.upper()).in_c("PAIR")
+        code = render("small_step.pyx.jinja", tableau=tableau, kernel=kernel, brief_flow=_brief(kernel.flow))
+    elif stepper == "iterate" and n <= _MOST_MAP_STATES and not kernel.landmarks:
+        code = render("small_map.pyx.jinja")
+    else:
+        return Part()
+    return Part(code, {"step": "step"}, {"own_step": stepper})
 
 
 def _length(code: Code) -> int:

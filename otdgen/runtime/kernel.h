@@ -47,12 +47,12 @@ OTD_INLINE vec *otd_mark(vec *marks, int kind, vec value) {
     return marks - 2;
 }
 
-/* One step of the state and its columns, by the pair that the module was compiled with. t and L hold all the stages. */
+/* One step of the state and its columns, by small_step.h or small_map.h. t and L hold all the stages. */
 typedef struct {
     vec h;
     const Shape *shape;
-    const vec *p, *t, *y;
-    vec *new, *last_stage, *L;
+    const vec *p, *y;
+    vec *t, *new, *work, *L;
     ptrdiff_t columns;
     double rtol, atol;
 } SmallStep;
@@ -91,7 +91,7 @@ typedef struct {
     void (*clock)(const vec *p, vec *t, ptrdiff_t instants);
     RightHandSide variational, otd, reduced;
     Product jvp, vjp;
-    vec (*step)(const SmallStep *); /* if there is one; it returns the squared error in units of the tolerance */
+    vec (*step)(const SmallStep *); /* if there is one */
     const Split *split; /* for a PDE */
     const void *surfaces; /* the Surfaces of surfaces.h, if the state can jump or stop */
 } Kernel;

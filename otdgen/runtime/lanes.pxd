@@ -110,10 +110,10 @@ cdef extern from "kernel.h" nogil:
         vec h
         const Shape* shape
         const vec* p
-        const vec* t
         const vec* y
+        vec* t
         vec* new
-        vec* last_stage
+        vec* work
         vec* L
         Py_ssize_t columns
         double rtol, atol

@@ -52,7 +52,8 @@ OTD_INLINE void otd_after_flow(const Tableau *pair, Product jvp, const int n, co
         if (stage < pair->stages) otd_after_flow(pair, jvp, n, stage, step, L, f, z, k); \
         break;
 
-/* Returns the squared error. The loop over the stages is not unrolled, so that the equations are compiled once. */
+/* Returns the squared error, and leaves the last stage in `work`. The loop over the stages is not unrolled, so that the
+   equations are compiled once: unrolling it gains a tenth at most. */
 OTD_INLINE vec otd_small_step(const Tableau *pair, Flow flow, Flow brief_flow, Product jvp, const int n,
                               const ptrdiff_t time_slots, const SmallStep *request) {
     const SmallStep own = *request, *step = &own;
@@ -71,7 +72,7 @@ OTD_INLINE vec otd_small_step(const Tableau *pair, Flow flow, Flow brief_flow, P
             OTD_STAGE(7) OTD_STAGE(8) OTD_STAGE(9) OTD_STAGE(10) OTD_STAGE(11) OTD_STAGE(12)
         }
     }
-    OTD_UNROLLED(i, n) step->last_stage[i] = z[i];
+    OTD_UNROLLED(i, n) step->work[i] = z[i];
     otd_end_sums(pair, n, z, gap, k);
     OTD_UNROLLED(i, n) {
         step->new[i] = z[i] = step->y[i] + step->h * z[i];

@@ -184,3 +184,44 @@ def test_a_plot_does_not_take_minus_infinity_for_a_failure(tmp_path):
     result = otdgen.ftle(FORCED, {a: [1, 1.1, 1.2], b: [0, 0.1, 0.2], x: 0.1, y: 0}, 10)
     ax = result.plot(tmp_path / "field.png", index=1).axes[0]
     assert not np.ma.is_masked([*ax.images, *ax.collections][0].get_array())
+
+
+def two_regimes(size):
+    """A linear map that has one matrix before the time c, and another from then on."""
+    states, first, second = sp.symbols(f"s:{size}"), *(sp.symarray(name, (size, size)) for name in "AB")
+    images = (first * sp.Heaviside(c - t, 0) + second * sp.Heaviside(t - c, 1)) @ states
+    names = [*first.ravel(), *second.ravel(), c]
+    system = System(dict(zip(states, images, strict=True)), dict.fromkeys(names, 0), time=t, discrete=True)
+
+    def run(A, B, change, T):
+        """The result, and the true logarithms of the singular values."""
+        values = dict(zip(names, [*A.ravel(), *B.ravel(), change], strict=True))
+        with mpmath.workdps(1500):
+            F = mpmath.matrix(B.tolist()) ** (T - change) * mpmath.matrix(A.tolist()) ** change
+            logs = sorted((float(mpmath.log(value)) for value in mpmath.svd_r(F, compute_uv=False)), reverse=True)
+        return otdgen.ftle(system, np.zeros(size), T, parameters=values), np.array(logs)
+
+    return run
+
+
+# Up to four states, the iterations are compiled with the map.
+@pytest.mark.parametrize("size", [2, 4, 5])
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        lambda matrix, sizes: matrix,
+        lambda matrix, sizes: np.tril(matrix) * sizes,
+        lambda matrix, sizes: np.diag(sizes**3),
+        lambda matrix, sizes: np.diag(sizes**2) + 1e-20 * matrix,
+        lambda matrix, sizes: matrix * (sizes / sizes[:, None]) ** 3,
+        lambda matrix, sizes: matrix * sizes[0] ** 12,
+    ],
+    ids=["dense", "triangular", "diagonal", "nearly diagonal", "mixed units", "huge or tiny"],
+)
+def test_columns_that_overtake_each_other_keep_every_exponent(size, shaped):
+    run, random = two_regimes(size), np.random.default_rng(size)
+    for T in (3, 70, 150):
+        A, B = (shaped(random.normal(size=(size, size)), np.exp(random.normal(size=size))) for _ in range(2))
+        result, logs = run(A, B, T // 3, T)
+        assert result.status == Status.OK
+        assert_allclose(result.exponents * T, logs, rtol=0, atol=1e-6)

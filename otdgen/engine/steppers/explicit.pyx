@@ -160,7 +160,7 @@ cdef vec step_tile(const Explicit* method, const Tile* tile, vec h) noexcept nog
     cdef SmallStep small
     cdef vec error
     if problem.own_step != NULL:
-        small = SmallStep(h, problem.shape, problem.p, method.instants, tile.y, tile.new, method.stage, method.L,
+        small = SmallStep(h, problem.shape, problem.p, tile.y, method.instants, tile.new, method.stage, method.L,
                           tile.columns, problem.rtol, problem.atol + 1e-300)
         error = problem.own_step(&small)
     else:

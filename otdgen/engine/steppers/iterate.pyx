@@ -14,7 +14,9 @@ cdef double LONGEST = 1e140
 
 ctypedef struct Iteration:
     const Problem* problem
+    const Stepper* stepper
     vec* spare[2]
+    vec* shares  # the triangle that the module's own step leaves
     double allowed  # the squared condition number
 
 
@@ -29,6 +31,7 @@ cdef class Method(Arena):
         method.problem = <const Problem*> problem
         method.spare[0] = self.take(method.problem.size + OVERRUN)
         method.spare[1] = self.take(method.problem.size + OVERRUN)
+        method.stepper = &self.stepper
         condition = min(max(method.problem.rtol / ROUNDING / 32, 2), MOST_CONDITION)
         method.allowed = condition * condition
         self.stepper.self = method
@@ -37,6 +40,10 @@ cdef class Method(Arena):
         self.stepper.step_factor = step_factor
         self.stepper.relative_error = relative_error
         self.stepper.step_back = step_back
+        if method.problem.own_step != NULL:
+            method.shares = self.take(method.problem.k * method.problem.k)
+            self.stepper.attempt = attempt_in_module
+            self.stepper.carry = carry
         self.address = <size_t> &self.stepper
 
 
@@ -68,6 +75,15 @@ cdef inline vec squared_condition(const Problem* problem, const vec* columns, ve
     return select(less(splat(1 / LONGEST), least) & less(longest, splat(LONGEST)), longest / least, splat(1e300))
 
 
+cdef inline vec flaw_in(const Problem* problem, const vec* y, Py_ssize_t columns) noexcept nogil:
+    """NaN where a number is not finite, and else zero."""
+    cdef Py_ssize_t i
+    cdef vec flaw = splat(0)
+    for i in range((1 + columns) * problem.rows):
+        flaw += 0.0 * y[i]
+    return total(flaw, problem.along)
+
+
 cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
     """The error is NaN where a number is not finite, or where a table has no data."""
     cdef const Iteration* method = <const Iteration*> self
@@ -93,10 +109,42 @@ cdef vec attempt(void* self, const Step* step, const vec* y, vec* new, Py_ssize_
         turn = 1 - turn
         done += 1.0
         going = less(done, step.h)
-    for i in range(size):
-        flaw += 0.0 * new[i]
-    flaw = total(flaw, problem.along)
+    flaw += flaw_in(problem, new, columns)
     return squared_condition(problem, new + problem.rows, method.spare[0], columns) / splat(method.allowed) + flaw
+
+
+cdef inline vec overrun_of_lengths(const Iteration* method, const vec* columns, Py_ssize_t k) noexcept nogil:
+    """An error that is 1 where a squared length is LONGEST or its inverse, and grows as a condition number does."""
+    cdef Py_ssize_t j, rows = method.problem.rows
+    cdef vec twos = splat(0)
+    for j in range(k):
+        twos = at_least(twos, absolute(exponent(dot(columns + j * rows, columns + j * rows, rows, False))))
+    return power_of_two(ceiling((twos / exponent(splat(LONGEST)) - 1.0) * exponent(splat(method.allowed))))
+
+
+cdef vec attempt_in_module(void* self, const Step* step, const vec* y, vec* new, Py_ssize_t columns) noexcept nogil:
+    """As `attempt`, by small_map.h. After several iterations, the new columns lack a triangle that waits for carry()."""
+    cdef const Iteration* method = <const Iteration*> self
+    cdef const Problem* problem = method.problem
+    cdef SmallStep small = SmallStep(step.h, problem.shape, problem.p, y, problem.instant, new, method.shares,
+                                     problem.L, columns, 0, 0)
+    cdef mask single = equal(step.h, splat(1))
+    cdef vec condition, error
+    problem.instant[0] = step.start
+    condition = problem.own_step(&small)
+    error = keep(~single, overrun_of_lengths(method, new + problem.rows, columns))
+    if lane_bits(single):
+        condition = select(single, squared_condition(problem, new + problem.rows, method.spare[0], columns), condition)
+    return maximum(error, condition * (1 / method.allowed)) + flaw_in(problem, new, columns)
+
+
+cdef void carry(void* self, mask accepted) noexcept nogil:
+    cdef const Iteration* method = <const Iteration*> self
+    cdef const Factors* factors = method.stepper.factors
+    cdef Py_ssize_t i, j, k = method.problem.k
+    for i in range(k):
+        for j in range(i + 1, k):
+            add_row(factors, i, j, keep(accepted, method.shares[i * k + j] * relative_scale(factors, i, j)))
 
 
 cdef void step_back(void* self, const Step* step, mask moving, vec* columns) noexcept nogil:
