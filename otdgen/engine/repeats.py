@@ -12,8 +12,12 @@ _TIGHTEST_RTOL = 1e-15
 # Errors that are magnified by less than this are what any tolerance leaves.
 _USUAL_MAGNIFICATION = 2.0**12
 _HUGE_LOG = 100
-_LOST = 5e-4  # in a logarithm, between the last two runs
+_LOST = 5e-4  # in a logarithm, between the last runs
 _CHAOTIC = 1e-4  # σ₁ rtol, from which on the drift of the trajectory explains that
+_PARTED = 1e-9  # a share of the state, by which such runs then end apart
+# Below this, errors are those of rounding: they scatter, and two runs may agree by chance.
+_ROUNDING_RTOL = 1e-13
+_SCATTER = 8  # one run in a hundred is further from the truth than this many times its distance from two others
 
 # From the chosen points, a factor on the tolerances and the most steps to their outcome.
 Repeat = Callable[[np.ndarray, float, int], Outcome]
@@ -29,24 +33,37 @@ def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat, may_sw
         return
     suspects, factor = np.flatnonzero(doubtful.any(axis=1)), 1.0
     while len(suspects) and rtol * factor > 2 * _TIGHTEST_RTOL:
-        looser = factor
+        before, looser = outcome.part(suspects), rtol * factor
         factor = max(factor * _TIGHTENING, _TIGHTEST_RTOL / rtol)
         again = _within_budget(outcome, suspects, factor, repeat)
         # A tighter run may need more steps than there are. The looser one then stands, as an estimate.
-        reached = (np.isnan(again.logs) <= np.isnan(outcome.logs[suspects])).all(axis=(1, 2))
+        reached = (np.isnan(again.logs) <= np.isnan(before.logs)).all(axis=(1, 2))
         if may_switch:
             reached |= again.status == Status.STIFF
         _flag(outcome, suspects[~reached])
-        moved = _distance(again.logs, outcome.logs[suspects])
-        chaotic = again.logs[:, :, 0] > np.log(_CHAOTIC / (rtol * looser))
-        np.fmin(again.loss, moved, out=again.loss)
         outcome.put(suspects[reached], again.part(reached))
-        unsettled = again.loss > max(allowed, rtol)
+
+        moved, chaotic = _distance(again.logs, before.logs), _is_chaotic(again, before, looser)
+        # The signs of a loss fade once it has taken over, but no repeat gains more than its tightening.
+        loss = np.where(chaotic, again.loss, np.fmax(again.loss, moved * (rtol * factor / looser)))
+        limit = np.full_like(loss, max(allowed, rtol))
         if rtol * factor <= 2 * _TIGHTEST_RTOL:
             # No tolerance settles a chaotic trajectory, and that is no failure.
-            unsettled &= ~chaotic & (again.loss > _LOST)
-        suspects = suspects[reached & unsettled.any(axis=1)]
+            limit = np.where(chaotic, np.inf, np.maximum(limit, _LOST))
+        scatters = rtol * factor < _ROUNDING_RTOL
+        if scatters:
+            unproven = reached & (loss > limit).any(axis=1) & (np.fmin(loss, moved) <= limit).all(axis=1)
+            third = _within_budget(outcome, suspects[unproven], 2 * factor, repeat)
+            moved[unproven] = np.fmax(moved[unproven], _distance(again.logs[unproven], third.logs))
+        outcome.loss[suspects[reached]] = np.fmin(loss, (_SCATTER if scatters else 1) * moved)[reached]
+        suspects = suspects[reached & (np.fmin(loss, moved) > limit).any(axis=1)]
     _flag(outcome, suspects)
+
+
+def _is_chaotic(tighter: Outcome, looser: Outcome, looser_rtol: float) -> np.ndarray:
+    """A lost gradient may be as large as a chaotic one, but it does not part the two trajectories."""
+    apart = np.abs(tighter.states - looser.states).max(axis=2) > _PARTED * np.abs(tighter.states).max(axis=2)
+    return apart & (tighter.logs[:, :, 0] > np.log(_CHAOTIC / looser_rtol))
 
 
 def _distance(logs: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -121,6 +121,16 @@ def test_a_close_approach_is_right_or_flagged(options):
     assert_array_equal(otdgen.ftle(KEPLER, starts[9], 2 * np.pi, **options).exponents, result.exponents[9])
 
 
+@pytest.mark.filterwarnings("ignore:.*INACCURATE")
+def test_runs_that_agree_by_chance_settle_nothing():
+    starts, gradients = map(np.array, zip(*map(one_orbit, np.logspace(-3.5, -5.5, 600)), strict=True))
+    result = otdgen.ftle(KEPLER, starts, 2 * np.pi)
+    errors = np.abs(2 * np.pi * result.exponents[:, 0] - np.log(np.linalg.norm(gradients, 2, axis=(1, 2))))
+    good = result.status == 0
+    assert good.sum() > 100 and errors[good].max() < 4e-3
+    assert np.mean(errors[good] < 2 * np.pi * result.uncertainty[good]) > 0.97
+
+
 def test_a_spectrum_is_not_made_chaotic_by_close_approaches():
     start, gradient = one_orbit(1e-3)
     expected = np.log(np.linalg.norm(np.linalg.matrix_power(gradient, 20), 2)) / (40 * np.pi)
