@@ -4,6 +4,12 @@
 cdef double DRIFT = 15
 # A step this much shorter than the longest so far may hold a jump of f.
 cdef double CRAMPED = 0.02
+# Columns whose entries overlap by less than rounding would leave belong to separate parts of the system.
+cdef double SEPARATE = 1e-18
+# A gain of fewer powers of two is not worth that test.
+cdef double SMALL_GAIN = 8
+# This many make 1e-4 of a thousand roundings. One iteration of a map may cost several, and a step hides part of a gain.
+cdef double MOST_GAIN = 29
 
 ctypedef struct Signs:
     # The gradient's largest scale, as a power of two: its least, its greatest since, and the most that it has
@@ -32,6 +38,41 @@ cdef inline void note_scale(Signs* signs, const Factors* factors) noexcept nogil
     signs.low = at_most(signs.low, level)
 
 
+cdef mask are_separate(const Problem* problem, const vec* a, const vec* b) noexcept nogil:
+    """Where no error in one column can lie along the other."""
+    cdef Py_ssize_t row
+    cdef vec shared = splat(0)
+    for row in range(problem.rows):
+        shared += absolute(a[row] * b[row])
+    return less(total(shared, problem.along), splat(SEPARATE))
+
+
+cdef inline vec gain_on(const Factors* factors, const vec* Q, Py_ssize_t i, Py_ssize_t j, vec* widest,
+                        mask due) noexcept nogil:
+    """How far column j has caught up with column i, in powers of two, from the `widest` gap so far."""
+    cdef const Problem* problem = factors.problem
+    cdef vec gap = at_least(factors.exponent[i] - factors.exponent[j], splat(0))
+    cdef mask large = due & less(gap + SMALL_GAIN, widest[0])
+    if lane_bits(large):
+        widest[0] = keep(~(large & are_separate(problem, Q + i * problem.rows, Q + j * problem.rows)), widest[0])
+    widest[0] = at_least(widest[0], keep(due, gap))
+    return keep(less(splat(0.5 * GONE), factors.exponent[j]), widest[0] - gap)
+
+
+cdef inline void note_gains(const Factors* factors, const vec* Q, mask due) noexcept nogil:
+    """A column that catches up with a heavier one magnifies by as much whatever error that has made along it.
+
+    Each is held against the first and against its neighbour: all pairs would cost as much as Gram-Schmidt.
+    """
+    cdef Py_ssize_t j
+    cdef vec most = splat(0)
+    for j in range(1, factors.problem.k):
+        most = at_least(most, gain_on(factors, Q, 0, j, factors.behind_first + j, due))
+        if j > 1:
+            most = at_least(most, gain_on(factors, Q, j - 1, j, factors.behind_neighbour + j, due))
+    factors.most_gained[0] = at_least(factors.most_gained[0], keep(due, most))
+
+
 cdef inline void note_step(Signs* signs, mask accepted, vec h, vec error) noexcept nogil:
     signs.longest_step = at_least(signs.longest_step, keep(accepted, h))
     signs.worst_error = at_least(signs.worst_error, keep(accepted, error))
@@ -45,9 +86,14 @@ cdef inline vec step_error(const Signs* signs, const Problem* problem, const Ste
     return stepper.relative_error(stepper.self, signs.worst_error)
 
 
-cdef inline vec magnification(const Signs* signs) noexcept nogil:
+cdef inline vec magnification(const Signs* signs, const Factors* factors) noexcept nogil:
     """Of an error in the gradient. One made on top of a hump is large, and lies along no direction that shrinks."""
-    return power_of_two(at_most(2.0 * signs.hump, splat(1000)))
+    return power_of_two(at_most(at_least(2.0 * signs.hump, factors.most_gained[0]), splat(1000)))
+
+
+cdef inline mask lost_to_rounding(const Signs* signs, const Factors* factors) noexcept nogil:
+    """For a map, which no tighter run can mend. An average over very many iterations forgives it."""
+    return less(at_least(1e-3 * signs.steps, splat(MOST_GAIN)), factors.most_gained[0])
 
 
 cdef inline vec expected_drift(const Signs* signs, vec error) noexcept nogil:

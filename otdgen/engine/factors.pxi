@@ -2,7 +2,7 @@
 # well conditioned, so nothing overflows and the small singular values keep their digits.
 
 cdef enum:
-    LISTS = 5  # the members of Factors that hold a number for each column
+    LISTS = 6  # the members of Factors that hold a number for each column, and move with it
 
 # The square of the condition number at which R is replaced.
 cdef double WORST_CONDITION = 1e14
@@ -17,13 +17,16 @@ cdef int take_factors(Factors* factors, Call call) except -1:
     cdef Py_ssize_t k = call.problem.k
     factors.problem = &call.problem
     factors.k_rows = column_size(k, call.problem.along)
-    factors.size = k * (LISTS + factors.k_rows)
+    factors.size = k * (LISTS + 1 + factors.k_rows) + 1
     factors.mantissa = call.take(factors.size + k)
     factors.exponent = factors.mantissa + k
     factors.probe = factors.exponent + k
     factors.inverse_probe = factors.probe + k
     factors.doubt = factors.inverse_probe + k
-    factors.R = factors.mantissa + LISTS * k
+    factors.behind_first = factors.doubt + k
+    factors.behind_neighbour = factors.behind_first + k
+    factors.most_gained = factors.behind_neighbour + k
+    factors.R = factors.most_gained + 1
     factors.scratch = factors.mantissa + factors.size
     return 0
 
@@ -37,10 +40,10 @@ cdef inline void reset_factors(const Factors* factors, int lane) noexcept nogil:
     cdef Py_ssize_t i, k = factors.problem.k
     cdef bint along = factors.problem.along
     load_identity(factors.R, k, factors.k_rows, lane, along)
+    for i in range(factors.R - factors.mantissa):
+        set_lane(factors.mantissa + i, lane, along, 0)
     for i in range(k):
         set_lane(factors.mantissa + i, lane, along, 1)
-        set_lane(factors.exponent + i, lane, along, 0)
-        set_lane(factors.doubt + i, lane, along, 0)
         set_lane(factors.probe + i, lane, along, first_probe(i))
         set_lane(factors.inverse_probe + i, lane, along, first_probe(i))
 
@@ -59,14 +62,11 @@ cdef void pivot(const Factors* factors, vec* Q, mask due) noexcept nogil:
                     swap_where(overtaken, factors.mantissa + part * k + i, factors.mantissa + part * k + j, 1)
 
 
-cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil:
-    """Modified Gram-Schmidt. Returns the largest squared cotangent between a column and those before it."""
+cdef inline vec gram_schmidt(const Factors* factors, vec* Q, mask due) noexcept nogil:
     cdef const Problem* problem = factors.problem
     cdef Py_ssize_t i, j, k = problem.k, rows = problem.rows
     cdef (vec*) lost = factors.scratch, size = factors.mantissa, power = factors.exponent, q
     cdef vec square, inverse, overlap, share, length, collapse = splat(0)
-    if has_many_columns(problem) and lane_bits(due):
-        return splat(by_lapack(factors, Q, 0))
     for i in range(k):
         lost[i] = splat(0)
     for i in range(k):
@@ -87,6 +87,14 @@ cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil
         length = select(due, size[i] * length, size[i])
         size[i] = mantissa(length)
         power[i] += exponent(length)
+    return collapse
+
+
+cdef vec orthonormalise(const Factors* factors, vec* Q, mask due) noexcept nogil:
+    """Returns the largest squared cotangent between a column and those before it."""
+    cdef bint many = has_many_columns(factors.problem) and lane_bits(due)
+    cdef vec collapse = splat(by_lapack(factors, Q, 0)) if many else gram_schmidt(factors, Q, due)
+    note_gains(factors, Q, due)
     return collapse
 
 
@@ -114,6 +122,8 @@ cdef void rebalance(const Factors* factors, vec* Q, mask due) noexcept nogil:
         scale(factors.R + i * k_rows, select(due, splat(1) / length, splat(1)), k_rows)
         factors.mantissa[i] = select(due, mantissa(length), factors.mantissa[i])
         factors.exponent[i] += keep(due, exponent(length))
+        factors.behind_first[i] = keep(~due, factors.behind_first[i])
+        factors.behind_neighbour[i] = keep(~due, factors.behind_neighbour[i])
         factors.probe[i] = select(due, splat(first_probe(i)), factors.probe[i])
         factors.inverse_probe[i] = select(due, splat(first_probe(i)), factors.inverse_probe[i])
 

@@ -56,6 +56,7 @@ cdef void multiply_waiting(Reports* reports, const double* matrices, const int64
     for lane in range(reports.waiting):
         load_identity(reports.Q, n, rows, lane, along)
         reset_factors(&reports.factors, lane)
+        reset_signs(&reports.signs, lane, along)
     while not must_stop(problem.watch):
         active = splat(0)
         for lane in range(reports.waiting):

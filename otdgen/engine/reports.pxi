@@ -47,9 +47,11 @@ cdef void write_waiting(Reports* reports) noexcept nogil:
         return
     spoiled = decompose(factors, reports.Q, reports.left != NULL)
     note_scale(&reports.signs, factors)
+    if reports.stepper != NULL and reports.stepper.iterates:
+        spoiled |= lost_to_rounding(&reports.signs, factors)
     error = step_error(&reports.signs, problem, reports.stepper)
     drift = expected_drift(&reports.signs, error)
-    loss = error * magnification(&reports.signs) + reports.signs.grazing
+    loss = error * magnification(&reports.signs, factors) + reports.signs.grazing
     for lane in range(reports.waiting):
         slot = reports.slots[lane]
         reports.drift[slot] = get(&drift, lane)

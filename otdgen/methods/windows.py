@@ -132,9 +132,11 @@ def multiply(run: Run, cuts: Cuts, segments: Singular, vectors: bool) -> Singula
     stretching = np.maximum(-found.logs[:, 0, -1] if cuts.is_reversed else found.logs[:, 0, 0], 0)
     own, doubts = np.maximum(segments.logs[:, 0, 0], 0), segments.uncertainty[:, 0]
     drift = cuts.largest(doubts * np.exp(-own)) * np.exp(np.minimum(stretching, _WIDEST_LOG))
-    uncertainty = cuts.sums(doubts) + np.minimum(drift, np.maximum(stretching, 1))
+    loss = found.loss[:, 0]
+    uncertainty = cuts.sums(doubts) + np.minimum(drift, np.maximum(stretching, 1)) + loss
     cancelled = 2 * cuts.largest(own) - stretching
-    found.status[cancelled > np.log(_MOST_CANCELLATION)] = Status.INACCURATE
+    is_lost = loss > max(run.allowed_loss, _MOST_CANCELLATION * run.rtol)
+    found.status[is_lost | (cancelled > np.log(_MOST_CANCELLATION))] = Status.INACCURATE
     return Singular(found.status, found.logs, found.states, found.right, found.left, uncertainty[:, None])
 
 

@@ -11,7 +11,7 @@
 /* The iterated columns are `columns` times the unit upper triangle `shares`. */
 typedef struct {
     vec state[MOST_MAP_STATES], columns[MOST_MAP_STATES][MOST_MAP_STATES], shares[MOST_MAP_STATES][MOST_MAP_STATES];
-    vec square[MOST_MAP_STATES], least[MOST_MAP_STATES], most[MOST_MAP_STATES]; /* of each column's length */
+    vec size[MOST_MAP_STATES], least[MOST_MAP_STATES], most[MOST_MAP_STATES]; /* a squared length, over the first's */
     vec condition; /* squared: the most that one iteration has cancelled, or that the triangle has held */
 } Orbit;
 
@@ -22,14 +22,15 @@ OTD_INLINE vec otd_short_dot(const vec *a, const vec *b, const int n) {
 }
 
 OTD_INLINE void otd_part_columns(Orbit *orbit, const int n, const ptrdiff_t k) {
-    vec before[MOST_MAP_STATES];
+    vec before[MOST_MAP_STATES], per_first = otd_splat(1);
     OTD_UNROLLED(j, n) before[j] = otd_short_dot(orbit->columns[j], orbit->columns[j], n);
     OTD_EACH_COLUMN(i, 0) {
         vec square = otd_short_dot(orbit->columns[i], orbit->columns[i], n), inverse = 1.0 / square;
+        orbit->size[i] = square * per_first;
+        orbit->least[i] = otd_at_most(orbit->least[i], orbit->size[i]);
+        orbit->most[i] = otd_at_least(orbit->most[i], orbit->size[i]);
         if (i) orbit->condition = otd_at_least(orbit->condition, before[i] * inverse);
-        orbit->square[i] = square;
-        orbit->least[i] = otd_at_most(orbit->least[i], square);
-        orbit->most[i] = otd_at_least(orbit->most[i], square);
+        else per_first = inverse;
         OTD_EACH_COLUMN(j, i + 1) {
             vec share = otd_short_dot(orbit->columns[i], orbit->columns[j], n) * inverse;
             OTD_UNROLLED(row, n) orbit->columns[j][row] -= share * orbit->columns[i][row];
@@ -40,13 +41,13 @@ OTD_INLINE void otd_part_columns(Orbit *orbit, const int n, const ptrdiff_t k) {
     }
 }
 
-/* The engine's checks see the lengths only between steps, so a rise and fall within one counts twice over. */
+/* The engine's checks see the lengths only between steps, so a rise and fall within one counts three times over. */
 OTD_INLINE vec otd_orbit_condition(const Orbit *orbit, const int n, const ptrdiff_t k) {
     vec worst = orbit->condition;
     OTD_EACH_COLUMN(j, 0) {
-        vec hump = orbit->most[j] / otd_at_least(orbit->square[j], otd_splat(1));
-        vec swing = otd_at_least(hump, otd_at_most(orbit->square[j], otd_splat(1)) / orbit->least[j]);
-        worst = otd_maximum(worst, swing * swing);
+        vec hump = orbit->most[j] / otd_at_least(orbit->size[j], otd_splat(1));
+        vec swing = otd_at_least(hump, otd_at_most(orbit->size[j], otd_splat(1)) / orbit->least[j]);
+        worst = otd_maximum(worst, swing * swing * swing);
     }
     return worst;
 }

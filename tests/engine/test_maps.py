@@ -205,6 +205,7 @@ def two_regimes(size):
 
 
 # Up to four states, the iterations are compiled with the map.
+@pytest.mark.filterwarnings("ignore:.*INACCURATE")
 @pytest.mark.parametrize("size", [2, 4, 5])
 @pytest.mark.parametrize(
     "shaped",
@@ -223,5 +224,22 @@ def test_columns_that_overtake_each_other_keep_every_exponent(size, shaped):
     for T in (3, 70, 150):
         A, B = (shaped(random.normal(size=(size, size)), np.exp(random.normal(size=size))) for _ in range(2))
         result, logs = run(A, B, T // 3, T)
-        assert result.status == Status.OK
         assert_allclose(result.exponents * T, logs, rtol=0, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*INACCURATE")
+@pytest.mark.parametrize("size", [2, 4, 5])
+def test_iterations_that_undo_earlier_ones_are_right_or_flagged(size):
+    run, random, statuses = two_regimes(size), np.random.default_rng(size), set()
+    for T in range(4, 60, 4):
+        A = random.normal(size=(size, size))
+        result, logs = run(A, np.linalg.inv(A), T // 2, T)
+        assert result.status == Status.INACCURATE or np.abs(result.exponents * T - logs).max() < 1e-4
+        statuses.add(Status(result.status))
+    assert statuses == {Status.OK, Status.INACCURATE}
+
+
+def test_separate_parts_may_overtake_each_other_unflagged():
+    result, logs = two_regimes(2)(np.diag([2, 0.1]), np.diag([0.1, 2]), 50, 110)
+    assert result.status == Status.OK
+    assert_allclose(result.exponents * 110, logs, rtol=1e-12)

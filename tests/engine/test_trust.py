@@ -191,3 +191,33 @@ def test_a_point_that_only_its_repeat_finds_stiff_moves_to_the_stiff_stepper():
     result = otdgen.ftle("oregonator", grid, 30, rtol=1e-6)
     assert not result.status.any()
     assert_allclose(result.exponents, otdgen.ftle("oregonator", grid, 30, method="stiff").exponents, rtol=1e-3)
+
+
+def squeezed_and_released():
+    """In a frame that turns, one direction shrinks by exp(-depth) until t = π/2, and is whole again at π."""
+    p, q, other, depth = sp.symbols("p q other depth")
+    squeeze = -depth * sp.cos(t) * (p * sp.cos(t) + q * sp.sin(t))
+    rates = {p: squeeze * sp.cos(t) - q, q: squeeze * sp.sin(t) + p, other: other}
+    return otdgen.System(rates, {depth: 1}, time=t)
+
+
+@pytest.mark.filterwarnings("ignore:.*INACCURATE")
+@pytest.mark.parametrize("method", ["auto", "dop853", "stiff"])
+def test_a_direction_that_is_squeezed_and_released_is_right_or_flagged(method):
+    depths = np.array([5, 15, 20, 30, 40, 55, 100])
+    result = otdgen.ftle(squeezed_and_released(), {"depth": depths}, np.pi, start=[0, 0, 0], method=method)
+    right = np.abs(result.exponents - [1, 0, 0]).max(axis=1) < 1e-3
+    assert (right | (result.status == Status.INACCURATE)).all()
+    assert right[:3].all() and not result.status[:3].any()
+
+
+def test_windows_do_not_multiply_segments_that_squeeze_and_release():
+    times = np.pi * np.arange(9) / 16
+    result = otdgen.windows(squeezed_and_released(), [0, 0, 0], times, np.pi, parameters={"depth": 22})
+    expected = np.sort([[1, 0, 44 * np.sin(time) / np.pi] for time in times])[:, ::-1]
+    assert_allclose(result.exponents, expected, atol=1e-4)
+
+
+def test_a_window_is_not_doubted_for_the_growth_of_others():
+    result = otdgen.windows("lorenz63", [1, 1, 20], 10 + 0.1 * np.arange(400), -1, max_steps=2000)
+    assert not result.status.any()
