@@ -62,12 +62,23 @@ OTD_RARE vec otd_atan2(vec y, vec x) {
 }
 
 /* The remainder takes the sign of the divisor, as in sympy; C's takes that of the dividend. */
-OTD_RARE vec otd_mod(vec x, vec divisor) {
+OTD_RARE vec otd_mod_by_lane(vec x, vec divisor) {
     OTD_EACH_LANE {
         double rest = fmod(x[lane], divisor[lane]);
         x[lane] = rest != 0 && (rest < 0) != (divisor[lane] < 0) ? rest + divisor[lane] : rest;
     }
     return x;
+}
+
+/* The same bits, since a fused multiply-add with the right quotient rounds the exact remainder once. */
+OTD_INLINE vec otd_mod(vec x, vec divisor) {
+#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+    vec quotient = otd_floor(x / divisor), rest;
+    OTD_EACH_LANE rest[lane] = __builtin_fma(-quotient[lane], divisor[lane], x[lane]);
+    mask wrong = otd_less_equal(rest, otd_splat(0)) | otd_less_equal(divisor, rest) | ~otd_finite(rest);
+    if (__builtin_expect(!otd_lane_bits(wrong), 1)) return rest;
+#endif
+    return otd_mod_by_lane(x, divisor);
 }
 
 OTD_INLINE vec otd_sign(vec x) {

@@ -99,3 +99,12 @@ def test_zeros_infinities_and_nan(rhs):
         points = np.ones((49, 8))
         points[:, 5:7] = np.reshape(np.meshgrid(*[np.r_[special, -1, 2]] * 2), (2, -1)).T
         assert_array_equal(rhs(0.0, points)[:, 5], points[:, 5] ** points[:, 6])
+
+
+def test_mod_has_the_bits_of_pythons(rng):
+    remainder = otdgen.build(otdgen.System({z[0]: sp.Mod(z[0], z[1]), z[1]: z[1]}, discrete=True)).rhs
+    divisors = np.repeat([1, 2 * np.pi, 0.1, 1e-300, -3], 4000)
+    multiples = divisors * rng.integers(-1000, 1000, divisors.size)
+    spread = divisors * rng.normal(size=divisors.size) * 10.0 ** np.repeat(rng.integers(-20, 20, 2500), 8)
+    for values in (spread, multiples, np.nextafter(multiples, np.inf), np.nextafter(multiples, -np.inf)):
+        assert_array_equal(remainder(0, np.column_stack([values, divisors]))[:, 0], values % divisors)
