@@ -11,6 +11,7 @@ ctypedef struct Lanes:
     vec elapsed, goal, h, steps, check_at
     vec most_growth  # of the next step: none straight after a rejection
     vec busy  # 1 or 0
+    vec fitting  # the step that the last accepted one called for
     vec aim  # with jumps: the next step ends no later than this
     double smoothest[2]  # the least roughness so far of a PDE's state, and of its columns
     double pace_at[LANES]  # `check_at` is this, or an earlier look for stiffness
@@ -88,6 +89,7 @@ cdef void refill(Course* course, int lane) noexcept nogil:
     set_lane(&lanes.goal, lane, along, course.horizons[0])
     set_lane(&lanes.h, lane, along, course.first_steps[course.next_point])
     set_lane(&lanes.steps, lane, along, 0)
+    set_lane(&lanes.fitting, lane, along, 0)
     lanes.pace_at[lane] = min(course.max_steps, PACE_STEPS)
     lanes.stiff_looks[lane] = 0
     lanes.stiff_steps[lane] = 0
@@ -242,6 +244,13 @@ cdef inline mask plan_step(const Course* course, mask busy, Step* step, vec* end
     return lands
 
 
+cdef inline vec shrinking(Lanes* lanes, vec h, vec factor, mask telling) noexcept nogil:
+    """Steps that have just had to shrink will do so again, and every other one would fail."""
+    cdef vec trend = select(telling & less(h * factor, lanes.fitting), h * factor / lanes.fitting, splat(1))
+    lanes.fitting = select(telling, h * at_most(factor, splat(1.5)), lanes.fitting)
+    return trend
+
+
 cdef inline mask resize_step(Course* course, vec h, vec error, mask accepted, mask lands) noexcept nogil:
     """Returns the lanes that have no step left to try."""
     cdef const Stepper* stepper = course.motion.stepper
@@ -250,7 +259,10 @@ cdef inline mask resize_step(Course* course, vec h, vec error, mask accepted, ma
     cdef vec factor
     if not stepper.adaptive:
         return ~accepted
-    factor = at_least(at_most(stepper.step_factor(stepper.self, error), lanes.most_growth), splat(0.2))
+    factor = stepper.step_factor(stepper.self, error)
+    if stepper.follows_trend:
+        factor *= shrinking(lanes, h, factor, accepted & ~cut_short)
+    factor = at_least(at_most(factor, lanes.most_growth), splat(0.2))
     lanes.h = select(cut_short, lanes.h, h * select(finite(error), factor, splat(0.2)))
     lanes.most_growth = select(accepted, splat(MOST_GROWTH), splat(1))
     return less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)

@@ -111,6 +111,7 @@ ctypedef struct Stepper:
     void* self
     bint adaptive
     bint iterates  # a map, whose steps are whole and need no first_step
+    bint follows_trend  # in the lengths of its steps: it pays where many attempts would fail
     bint collapses  # whether one step can bring the columns close to each other
     const vec* first_L  # if the method keeps it: what `flow` left at the start of the last attempt
     # A first step from y at the time t. NaN where the equations are not finite there.

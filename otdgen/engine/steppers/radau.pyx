@@ -89,7 +89,7 @@ cdef class Method(Arena):
         self.stepper.attempt = attempt
         self.stepper.step_factor = step_factor
         self.stepper.carry = carry
-        self.stepper.collapses = True
+        self.stepper.collapses = self.stepper.follows_trend = True
         self.stepper.first_L = self.radau.L
         self.address = <size_t> &self.stepper
 
