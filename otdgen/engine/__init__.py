@@ -56,7 +56,7 @@ class Run:
     def engine(self) -> Any:
         return load("engine", self.lanes)
 
-    @property
+    @functools.cached_property
     def stepper_name(self) -> str:
         if self.method not in ("auto", "stiff"):
             return self.method
@@ -112,9 +112,16 @@ class Run:
         return self
 
     def afresh(self, on_poll: Callable[[], None]) -> "Run":
-        """The same equations and options, for another call. It is quicker than `replace`, and stays compiled."""
+        """The same equations and options, for another call."""
+        return self._with(cancelled=np.zeros(1, np.int64), progress=np.zeros(1), on_poll=on_poll, raised=[])
+
+    def watching_for_stiffness(self) -> "Run":
+        return self._with(may_switch=True)
+
+    def _with(self, **changes: Any) -> "Run":
+        """For changes that keep the stepper. It is far quicker than `replace`, which would look it up again."""
         run = object.__new__(Run)
-        vars(run).update(vars(self), cancelled=np.zeros(1, np.int64), progress=np.zeros(1), on_poll=on_poll, raised=[])
+        vars(run).update(vars(self), **changes)
         return run
 
     def check(self) -> None:

@@ -1,5 +1,6 @@
 """Which stepper serves a stiff system, and when it is worth leaving an explicit one for it."""
 
+import functools
 from dataclasses import dataclass
 
 # The most states for the implicit stepper, whose work grows as their fourth power in a full run.
@@ -19,6 +20,7 @@ def stiff_stepper(n: int) -> str:
     return "radau" if n <= DENSE_STATES else "chebyshev"
 
 
+@functools.cache
 def switch_for(n: int, along: bool) -> Switch:
     """A stiff stepper takes some hundred steps to start, and then about ten for each e-fold of the slow modes."""
     is_implicit = stiff_stepper(n) == "radau"

@@ -16,10 +16,12 @@ _OUT_OF_STEPS = (Status.STIFF, Status.MAX_STEPS, Status.STEP_TOO_SMALL)
 
 
 def compute(task: Task, run: Run, batch: Batch, modes: np.ndarray | None) -> Arrays:
-    watchful = replace(run, may_switch=True)
+    watchful = run.watching_for_stiffness()
     arrays = task.compute(watchful, batch, modes)
+    if not np.count_nonzero(arrays["status"]) or watchful.switch is None:
+        return arrays
     stiff = np.flatnonzero(arrays["status"] == Status.STIFF)
-    if watchful.switch is None or not len(stiff):
+    if not len(stiff):
         return arrays
 
     def repeat(run: Run, points: np.ndarray) -> Arrays:
