@@ -1,5 +1,6 @@
 """From a Job to its Record, in memory or in a store."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -9,7 +10,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -24,8 +25,13 @@ from otdgen.methods.task import Arrays
 from otdgen.output import paths
 from otdgen.output.parameters import recorded_parameters
 from otdgen.output.record import Record
+from otdgen.output.resuming import OtherEquationsError
 from otdgen.package import VERSION
 from otdgen.runtime.spectral import Spectral
+from otdgen.toolchain.systems import system_behind
+
+if TYPE_CHECKING:
+    from otdgen.output.store import Store
 
 _LARGEST_RECORDED_START = 1000
 
@@ -130,8 +136,6 @@ def shaped(arrays: Arrays, points: Points) -> Arrays:
 
 def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.ndarray]:
     """Also counts the points by status, as they pass: a store may be larger than memory."""
-    from otdgen.output.store import open_for_run
-
     tally = np.zeros(len(Status), np.int64)
     lock = threading.Lock()
 
@@ -142,7 +146,8 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
         with lock:
             tally[:] += count_by_status(arrays["status"])
 
-    with open_for_run(path, plan(job), job.block_points()) as store:
+    with contextlib.ExitStack() as stack:
+        store = _open_store(stack, job, path)
         missing = []
         for block in store.blocks():
             status = store.finished_status(block)
@@ -155,6 +160,22 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
             job = _with_options(job, store.inherited)
             schedule.compute(job, resources, keep, iter(missing), earlier=int(tally.sum()))
     return store.record, tally
+
+
+def _open_store(stack: contextlib.ExitStack, job: Job, path: Path) -> "Store":
+    from otdgen.output.store import open_for_run
+
+    planned = plan(job)
+    try:
+        return stack.enter_context(open_for_run(path, planned, job.block_points()))
+    except OtherEquationsError:
+        from otdgen.declare.describe import equations_of_format_1
+
+        system = system_behind(job.module)
+        if (equations := system and equations_of_format_1(system)) is None:
+            raise
+    planned = replace(planned, settings={**planned.settings, "equations": equations})
+    return stack.enter_context(open_for_run(path, planned, job.block_points()))
 
 
 def _with_options(job: Job, options: Mapping[str, Any]) -> Job:

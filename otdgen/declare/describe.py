@@ -7,12 +7,14 @@ import sympy as sp
 
 from otdgen.declare.expressions import KernelFunction, deep_recursion, name_of, text, variables
 from otdgen.declare.lattice import Lattice
+from otdgen.declare.printing import in_full
 from otdgen.declare.spectral import Spectral
 from otdgen.declare.system import System, declaration_of
-from otdgen.declare.traversal import walk, written_size
+from otdgen.declare.traversal import is_tangled, walk, written_size
 
 _MOST_SHOWN = 20
 _LARGEST_DIFFERENTIATED = 1000  # nodes, written out
+_LARGEST_OF_FORMAT_1 = 1_000_000
 
 
 def describe(system: System) -> str:
@@ -65,3 +67,13 @@ def _derivatives(moving: list[str], label: str, expr: sp.Expr) -> Iterator[str]:
             slope = real.diff(symbol).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
             if slope != 0:
                 yield f"d {label} / d {symbol} = {text(slope)}"
+
+
+def equations_of_format_1(system: System) -> list[str] | None:
+    """Format 1 gave no names to shared parts. None if that makes no difference, or if it could not hold them."""
+    declared = declaration_of(system)
+    rates = declared.equations.values()
+    if not any(map(is_tangled, rates)) or max(written_size(walk(rate)) for rate in rates) > _LARGEST_OF_FORMAT_1:
+        return None
+    with deep_recursion():
+        return [f"{declared.label(state)} = {in_full(rate)}" for state, rate in declared.equations.items()]

@@ -42,6 +42,11 @@ def _abbreviated(expr: sp.Basic, pattern: str) -> tuple[sp.Basic, list[tuple[sp.
     return short[id(expr)], parts[::-1]
 
 
+def in_full(expr: sp.Basic) -> str:
+    """With a shared part printed at each use."""
+    return str(_Printer().doprint(expr))
+
+
 def as_text(expr: sp.Basic, limit: int | None = None) -> str:
     if is_tangled(expr):
         # Sorting the terms is most of the time that printing takes.
@@ -50,7 +55,7 @@ def as_text(expr: sp.Basic, limit: int | None = None) -> str:
         where = "; ".join(f"{name} = {show(part)}" for name, part in parts[: limit or len(parts)])
         printed = f"{show(short)} where {where}" if parts else show(short)
     else:
-        printed = _Printer().doprint(expr)
+        printed = in_full(expr)
     return str(printed if limit is None or len(printed) <= limit else printed[: limit - 1] + "…")
 
 

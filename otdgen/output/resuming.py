@@ -14,6 +14,10 @@ _AUTOMATIC = {"method": "auto", "separation": None}
 _FREE = ("version",)
 
 
+class OtherEquationsError(InputError):
+    """The store prints its equations differently. If it is of format 1, they may still be the same."""
+
+
 def inherited_options(stored: Mapping[str, Any], wanted: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """The options that the store decides for the call. A call that asks for another run is refused."""
     wanted = json.loads(json.dumps(wanted))
@@ -29,7 +33,7 @@ def inherited_options(stored: Mapping[str, Any], wanted: Mapping[str, Any], path
         if key not in (*_FREE, *inherited) and _differs(key, stored, wanted)
     ]
     if differences:
-        raise InputError(
+        raise (OtherEquationsError if _differs("equations", stored, wanted) else InputError)(
             f"The store {path} was made with other settings: {'; '.join(differences[:3])}. "
             "It is unchanged. Choose another name, or delete it to start again."
         )

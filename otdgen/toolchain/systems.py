@@ -1,15 +1,17 @@
 """From whatever names a system to its compiled module, in the cache or in a folder of the user's."""
 
+import contextlib
 import os
 import threading
 import warnings
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
 
 from otdgen.declare import files
-from otdgen.errors import BuildError, InputError, warn
+from otdgen.errors import BuildError, InputError, OtdgenError, warn
 from otdgen.package import VERSION, render
 from otdgen.runtime import arrays, interface
 from otdgen.toolchain import cache, modules
@@ -23,6 +25,8 @@ SystemLike: TypeAlias = "System | ModuleType | str | os.PathLike[str]"
 
 _generated: "weakref.WeakKeyDictionary[System, Source]" = weakref.WeakKeyDictionary()
 _from_text: dict[str, Source] = {}
+# By a module's text, its System: that of any file, and one in memory if its equations are printed short.
+_origins: dict[str, Callable[[], "System"]] = {}
 # Generating imports sympy and catches warnings, and neither is safe from two threads at once.
 _generating = threading.RLock()
 
@@ -63,12 +67,27 @@ def source_of(system: SystemLike) -> Source:
         return modules.loaded_source(system) or _source_beside(system)
     with _generating:
         if isinstance(system, str | os.PathLike):
-            return _source_of_file(files.find(system))
+            path = files.find(system)
+            source = _source_of_file(path)
+            _origins[source.text] = lambda: files.load(path, files.read(path))
+            return source
         return _source_of_declared(system)
+
+
+def system_behind(module: ModuleType) -> "System | None":
+    """None if it is no longer to be had. That of a module from a folder is looked for under its name."""
+    with _generating, contextlib.suppress(OtdgenError):
+        text = source_of(module).text
+        if text not in _origins:
+            source_of(interface.model_of(module).name)
+        if text in _origins and source_of(system := _origins[text]()).text == text:
+            return system
+    return None
 
 
 def _source_of_declared(system: object) -> Source:
     from otdgen.declare.system import System, declaration_of
+    from otdgen.declare.traversal import is_tangled
     from otdgen.generate.module import array_defaults, generate
     from otdgen.generate.parts import tables_of
 
@@ -80,6 +99,8 @@ def _source_of_declared(system: object) -> Source:
         declaration = declaration_of(system)
         text, defaults = generate(declaration), array_defaults(declaration)
         _generated[system] = Source(system.name, text, arrays=defaults, tables=tables_of(declaration))
+        if any(map(is_tangled, declaration.equations.values())):
+            _origins[text] = lambda: system
     return _generated[system]
 
 

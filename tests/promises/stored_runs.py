@@ -3,6 +3,7 @@
 After raising the format version, `python stored_runs.py FOLDER` writes its fixtures. Never write old ones again.
 """
 
+import runpy
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,9 @@ import numpy as np
 import otdgen
 
 SYSTEM_FILE = Path(__file__).parent.parent / "data" / "forced_spring.py"
+TANGLED_FILE = SYSTEM_FILE.with_name("tangled.py")
 GRID = {"z1": np.linspace(0, 3, 4), "z2": np.linspace(1, 2, 8)}
+TANGLED_GRID = {"x": np.linspace(0, 1, 4), "v": np.linspace(0, 1, 8)}
 
 FINISHED = {
     "ftle": lambda: otdgen.ftle("abc_flow", {"z1": [0, 1, 2], "z2": [1, 2], "z3": [0]}, -2, gradient="differences"),
@@ -33,11 +36,13 @@ UNFINISHED = {
     "sites": lambda **more: otdgen.ftle(
         "lorenz96", {"z[0]": GRID["z1"], "z[3]": GRID["z2"]}, 0.2, parameters={"n": 5}, **more
     ),
+    "tangled": lambda **more: otdgen.ftle(runpy.run_path(TANGLED_FILE)["system"], TANGLED_GRID, 1, **more),
     "spectrum": lambda **more: otdgen.spectrum("lorenz63", {"rho": np.linspace(2, 9, 32)}, 5, rank=2, **more),
 }
 
 COMMANDS = {
     "ftle_command": ["ftle", str(SYSTEM_FILE), "-T", "3", "--grid", "x=-1:1:4", "--grid", "v=0:pi:8", "--set", "d=0.2"],
+    "tangled_command": ["ftle", str(TANGLED_FILE), "-T", "1", "--grid", "x=0:1:4", "--grid", "v=0:1:8"],
     "spectrum_command": ["spectrum", "lorenz63", "-T", "5", "--grid", "rho=2:9:32"],
 }
 

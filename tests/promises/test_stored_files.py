@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from stored_runs import COMMANDS, FINISHED, UNFINISHED
+from stored_runs import COMMANDS, FINISHED, TANGLED_FILE, TANGLED_GRID, UNFINISHED
 from support import DATA
 
 import otdgen
@@ -85,3 +85,9 @@ def test_a_store_decides_what_a_call_leaves_open_and_nothing_else():
     for key, value in {"method": "rk4", "separation": 1e-6, "max_step": None, "components": ["x"]}.items():
         with pytest.raises(otdgen.InputError, match=key):
             inherited_options(stored, call | {key: value}, "a.zarr")
+
+
+def test_equations_that_are_printed_otherwise_must_still_be_the_same():
+    Path("tangled.py").write_text(TANGLED_FILE.read_text().replace("-force - x", "-force - 2 * x"))
+    with pytest.raises(otdgen.InputError, match="other settings: equations"):
+        otdgen.ftle("tangled.py", TANGLED_GRID, 1, store=unpacked("format_1", "unfinished_tangled_command"))
