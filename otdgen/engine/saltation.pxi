@@ -94,11 +94,18 @@ cdef void follow_values(const Saltation* salt, vec t, const vec* z, mask lanes, 
 
 
 cdef void find_cells(const Saltation* salt, vec t, const vec* z, mask lanes) noexcept nogil:
-    """For lanes that start."""
+    """For lanes that start. One on the surface of a reset with a direction has yet to cross it."""
+    cdef Surface what
+    cdef mask on
     cdef int i
     for i in range(salt.count):
         salt.before[i].value = splat(NAN)
     follow_values(salt, t, z, lanes, -1)
+    for i in range(salt.count):
+        what = salt.surfaces.each[i]
+        if what.kind == RESET and what.direction:
+            on = lanes & less_equal(absolute(salt.after[i].value), blur_of(salt.after + i))
+            salt.cells[i] = select(on, splat(-0.5 * what.direction), salt.cells[i])
 
 
 cdef void change_cell(const Saltation* salt, int surface, vec way, vec t, const vec* z, mask lanes) noexcept nogil:

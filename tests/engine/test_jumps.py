@@ -240,3 +240,16 @@ def test_what_a_reset_or_a_stop_rules_out_is_refused():
         otdgen.ftle(BOUNCING, [1, 0], -1)
     with pytest.raises(InputError, match="neighbours that stop"):
         otdgen.ftle(BOUNCING, {x: [1, 2], v: [0, 1]}, 1, gradient="grid")
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_start_on_a_wall_does_not_pass_through_it(side):
+    """Rounding leaves these starts on either side of the circle."""
+    u = sp.Symbol("u")
+    outward = 2 * (x * u + y * v)
+    bounce = Event(side * (x**2 + y**2 - 1), side, reset={u: u - outward * x, v: v - outward * y})
+    angles = np.linspace(0, 6, 40)
+    rim = np.column_stack([np.cos(angles), np.sin(angles)])
+    for speed in (1, -1):
+        result = otdgen.ftle(System({x: u, y: v, u: 0, v: 0}, events=[bounce]), np.hstack([rim, speed * rim]), 0.5)
+        assert_allclose(result.state, np.hstack([0.5 * rim, -rim]), atol=1e-9)
