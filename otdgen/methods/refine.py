@@ -74,9 +74,10 @@ def refined(
             _put(found, slow, _from_full_run(quiet, norm, points[slow], horizons, rank, vectors))
         return found if vectors else replace(found, right=None, left=None)
 
-    is_pde = "space" in run.model.description
+    # A full run would have to follow every fast decay, with a method that is made to step over them.
+    damps = run.stepper_name in ("exponential", "chebyshev")
     usual, if_stiff = (
-        sweeps_that_pay(norm.size, rank, horizons, math.inf if is_pde else handicap) for handicap in (1, _STIFF_STEPS)
+        sweeps_that_pay(norm.size, rank, horizons, math.inf if damps else handicap) for handicap in (1, _STIFF_STEPS)
     )
     stiff = np.zeros(len(batch.points), bool) if usual == if_stiff else _is_stiff(run, batch, horizons[-1])
     if stiff.all() or not stiff.any():

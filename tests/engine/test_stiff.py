@@ -138,6 +138,12 @@ def test_a_refined_nonlinear_lattice(size):
     assert_allclose(ours.exponents, truth.exponents, atol=1e-5)
 
 
+def test_a_rough_start_does_not_make_a_refinement_follow_every_fast_decay(rng):
+    options = {"rank": 1, "refine": True, "parameters": {n: 100}, "max_steps": 3000}
+    result = otdgen.ftle(FRONT, 1e-6 * rng.normal(size=100), 1, **options)
+    assert_allclose(result.exponents, 12 - 4 * 101**2 * np.sin(np.pi / 202) ** 2, atol=1e-5)
+
+
 def test_a_fine_lattice_moves_over():
     result = otdgen.ftle(FRONT, np.zeros(400), 0.2, rank=1, refine=True, parameters={n: 400}, max_steps=5000)
     assert_allclose(result.exponents, 12 - 4 * 401**2 * np.sin(np.pi / 802) ** 2, atol=1e-5)
