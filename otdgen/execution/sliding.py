@@ -10,7 +10,7 @@ from otdgen.execution.job import Job
 from otdgen.execution.points import Table
 from otdgen.execution.schedule import Resources
 from otdgen.methods.ftle import FtleTask
-from otdgen.methods.singular import Singular
+from otdgen.methods.singular import Singular, with_fixed_signs
 from otdgen.methods.task import DOUBLE_BYTES, Arrays
 from otdgen.methods.windows import Cuts, PathTask, can_multiply, multiply
 
@@ -20,6 +20,8 @@ _LEAST_TOGETHER = 4
 _MOST_SEGMENT_BYTES = 1 << 30
 # A window that is integrated backward has left the trajectory if it ends this share of the trajectory's size from it.
 _ASTRAY = 1e-3
+# The relative error of a run's last exponent, in units of rtol. It leads once the gradient is inverted.
+_FAST_DECAY_ERROR = 10
 
 
 def slide(one: Job, times: np.ndarray, resources: Resources) -> tuple[Job, Arrays]:
@@ -35,22 +37,47 @@ def slide(one: Job, times: np.ndarray, resources: Resources) -> tuple[Job, Array
     remaining = np.ones(len(times), bool)
     if _sharing_pays(job, cuts):
         remaining = ~_from_segments(job, cuts, t0, states, resources, arrays)
+    is_inverse = cuts.is_reversed and _is_full(job)
     if remaining.any():
-        for name, array in schedule.gather(_from_states(one, starts[remaining], times[remaining]), resources).items():
+        if is_inverse:
+            ends = np.where(np.isnan(starts), np.nan, states[cuts.ends])
+            found = _by_inverse(one, ends[remaining], t0 + cuts.offsets[cuts.ends[remaining]], resources)
+        else:
+            found = schedule.gather(_from_states(one, starts[remaining], times[remaining]), resources)
+        for name, array in found.items():
             arrays[name][remaining] = array
     status = arrays["status"]
-    if cuts.is_reversed:
+    if cuts.is_reversed and not is_inverse:
         size = np.fmax.reduce(np.abs(states), axis=None)
         distance = np.abs(arrays["state"] - states[cuts.ends]).max(axis=1)
         status[(status == Status.OK) & ~(distance <= _ASTRAY * size + one.integrator.atol)] = Status.INACCURATE
-    unreached = np.isnan(starts[:, 0]) & (causes[cuts.starts] != Status.OK)
-    status[unreached] = causes[cuts.starts][unreached]
+    for edges in (cuts.ends, cuts.starts) if is_inverse else (cuts.starts,):
+        unreached = np.isnan(states[edges, 0]) & (causes[edges] != Status.OK)
+        status[unreached] = causes[edges][unreached]
     return job, arrays | {"points": starts}
 
 
 def _from_states(job: Job, states: np.ndarray, times: np.ndarray) -> Job:
     integrator = replace(job.integrator, t0=tuple(times.tolist()))
     return replace(job, points=Table(states, (len(times),), times), integrator=integrator)
+
+
+def _is_full(job: Job) -> bool:
+    return job.task.rank is None and job.task.components is None
+
+
+def _by_inverse(one: Job, ends: np.ndarray, times: np.ndarray, resources: Resources) -> Arrays:
+    """Windows that look back, from runs the other way: a dissipative trajectory cannot be followed backward."""
+    assert isinstance(one.task, FtleTask)
+    along = replace(_from_states(one, ends, times), task=replace(one.task, T=-one.task.T))
+    arrays = schedule.gather(along, resources)
+    arrays["exponents"] = -arrays["exponents"][:, ::-1]
+    arrays["uncertainty"] += _FAST_DECAY_ERROR * one.integrator.rtol * np.abs(arrays["exponents"][:, 0])
+    arrays["state"] = np.where(np.isnan(arrays["state"]), np.nan, ends)
+    if one.task.vectors:
+        rows = (arrays[name].swapaxes(1, 2)[:, ::-1] for name in ("left_vectors", "right_vectors"))
+        arrays["right_vectors"], arrays["left_vectors"] = (each.swapaxes(1, 2) for each in with_fixed_signs(*rows))
+    return arrays
 
 
 def _path(one: Job, offsets: np.ndarray, resources: Resources) -> tuple[np.ndarray, np.ndarray]:
@@ -68,10 +95,8 @@ def _path(one: Job, offsets: np.ndarray, resources: Resources) -> tuple[np.ndarr
 def _sharing_pays(job: Job, cuts: Cuts) -> bool:
     """It depends on the job alone. A reduced run cannot share, since each window has its own U(t0)."""
     fits = 6 * DOUBLE_BYTES * job.n**2 * len(cuts.offsets) <= _MOST_SEGMENT_BYTES
-    if job.task.rank is not None or job.task.components is not None or not fits:
+    if not _is_full(job) or not fits:
         return False
-    if cuts.is_reversed:
-        return True
     overlap, lengths = cuts.overlap(), np.abs(np.diff(cuts.offsets))
     together = np.count_nonzero(overlap) / len(cuts.segments_by_length())
     is_deep = overlap @ lengths >= _LEAST_OVERLAP * lengths[overlap > 0].sum()

@@ -11,8 +11,10 @@ from otdgen.engine.status import Status
 from otdgen.methods.singular import Singular
 from otdgen.methods.task import Arrays, Dimensions, Task
 
-# Times that differ by no more than this many units in the last place are one.
+# Times that differ by no more than this many units in the last place are one. numpy.arange adds one for each time,
+# which is forgiven up to this share of a window.
 _SAME_TIME_ULPS = 16
+_SAME_TIME_SHARE = 1e-10
 # The logarithm of the largest condition number of one factor, which costs a product as many digits.
 _FACTOR_SPREAD = 9
 _MOST_FACTORS = 200  # of one segment
@@ -58,7 +60,8 @@ class Cuts:
     @classmethod
     def of(cls, t0: float, times: np.ndarray, T: float) -> "Cuts":
         direction = np.sign(times[-1] - t0) or np.sign(T)
-        resolution = _SAME_TIME_ULPS * float(np.spacing(max(abs(t0), np.abs(times).max()) + abs(T)))
+        ulp = float(np.spacing(max(abs(t0), np.abs(times).max()) + abs(T)))
+        resolution = _SAME_TIME_ULPS * ulp + min(len(times) * ulp, _SAME_TIME_SHARE * abs(T))
         elapsed, edges = _distinct(direction * np.concatenate([[0], times - t0, times - t0 + T]), resolution)
         elapsed[edges[0]] = 0
         return cls(direction * elapsed, edges[1 : 1 + len(times)], edges[1 + len(times) :], resolution)

@@ -54,6 +54,20 @@ def test_windows_look_back_along_a_dissipative_trajectory():
         assert otdgen.windows("lorenz63", {}, times, -2, t0=0, rank=1, max_steps=20_000).status.all()
 
 
+@pytest.mark.parametrize(
+    ("system", "times", "T"),
+    [("lorenz63", np.arange(20, 40, 0.1), 10), ("lorenz63", [20, 30], 10), ("oregonator", [10, 20], 10)],
+    ids=["the rounding of arange", "no overlap", "stiff"],
+)
+def test_a_window_that_looks_back_is_the_inverse_of_one_that_looks_ahead(system, times, T):
+    back = otdgen.windows(system, [1, 2, 20], times, -T, t0=0, vectors=True, max_steps=50_000)
+    ahead = otdgen.windows(system, [1, 2, 20], np.subtract(times, T), T, t0=0, vectors=True)
+    assert not back.status.any()
+    assert_allclose(back.exponents[0], -ahead.exponents[0, ::-1], rtol=1e-4, atol=1e-4)
+    assert_allclose(np.abs(back.right_vectors[0].T @ ahead.left_vectors[0]), np.eye(3)[::-1], atol=1e-3)
+    assert_allclose(back.state[0], ahead.points[0], rtol=1e-4)
+
+
 def test_windows_of_a_lattice_do_not_depend_on_threads(rng):
     point, times = rng.normal(2, 3, 40), np.arange(12) / 10
     result = otdgen.windows("lorenz96", point, times, 0.5, threads=1)
