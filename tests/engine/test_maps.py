@@ -51,6 +51,15 @@ def test_a_history_with_a_forcing_matches_the_product():
     assert result.elapsed == 25 and result.settings["discrete"]
 
 
+def test_the_uncertainty_covers_the_rounding_of_a_chaotic_orbit():
+    starts = np.column_stack([np.linspace(-0.5, 0.5, 60), np.zeros(60)])
+    result = otdgen.ftle(FORCED, starts, 50)
+    with mpmath.workdps(100):
+        expected = [henon_exponents(list(map(mpmath.mpf, start)), 50)[0] for start in starts]
+    assert np.mean(np.abs(result.exponents[:, 0] - expected) < result.uncertainty) > 0.98
+    assert np.median(result.uncertainty) < 1e-2
+
+
 def test_henons_spectrum():
     result = otdgen.spectrum(FORCED, [0, 0], 10**6, transient=100)
     assert abs(result.exponents[0] - 0.41922) < 4 * result.error[0] < 3e-3

@@ -54,7 +54,8 @@ cdef vec step_factor(void* self, vec error) noexcept nogil:
 
 
 cdef vec relative_error(void* self, vec worst) noexcept nogil:
-    return splat(ROUNDING)
+    """With a margin for what the checks do not see between the ends of a step."""
+    return splat(1000 * ROUNDING)
 
 
 cdef inline vec squared_condition(const Problem* problem, const vec* columns, vec* Q, Py_ssize_t k) noexcept nogil:
