@@ -34,7 +34,7 @@ ADVICE = {
     Status.BAD_START: "the start is NaN or infinite, outside the section, or where the metric is not positive",
     Status.NOT_FINITE: "f or its Jacobian is NaN or infinite on the trajectory, or a mass matrix is singular; check "
     "its domain",
-    Status.BLOW_UP: "the trajectory blows up; shorten T",
+    Status.BLOW_UP: "the trajectory blows up, or shoots out faster than a double can time it; shorten T",
     Status.STEP_TOO_SMALL: "the step shrank to nothing, as it does at a collision or another singularity; shorten T",
     Status.STEP_TOO_LARGE: "RK4 is unstable at this dt; lower it, or leave the method to otdgen",
     Status.MAX_STEPS: "max_steps is too few; raise it, or shorten T",
