@@ -9,17 +9,23 @@ from collections.abc import Callable, Collection
 import sympy as sp
 
 from otdgen.declare.expressions import name_of, variables
-from otdgen.declare.subscripts import substituted
+from otdgen.declare.names import Names, Role
+from otdgen.declare.subscripts import leaves, substituted
 
 Product = tuple[sp.Expr, sp.Expr]  # outside and inside
 _MOST_PRODUCTS = 32
+_TINY = sp.Float(1e-300)  # against a mean of no sites
 
 
 class Separation:
-    """For sums over `index`. `indices_of` gives the indices on which an expression depends."""
+    """For sums over `index`. `indices_of` gives the indices on which an expression depends, and `total` its sum."""
 
-    def __init__(self, index: str, indices_of: Callable[[sp.Basic], set[str]], arrays: Collection[str]) -> None:
-        self.index, self.indices_of, self.arrays = index, indices_of, arrays
+    def __init__(
+        self, index: str, indices_of: Callable[[sp.Basic], set[str]], total: Callable[[sp.Expr], sp.Expr], names: Names
+    ) -> None:
+        self.index, self.indices_of, self.total, self.names = index, indices_of, total, names
+        self.arrays = names.having(Role.ARRAY)
+        self._share = sp.S.One  # of each site in the term that is being expanded
 
     def is_weight(self, factor: sp.Basic) -> bool:
         """Whether it is an array, such as W[i, j], that links the summed index to another."""
@@ -38,9 +44,15 @@ class Separation:
         else:
             parts = [(sp.S.One, inside)]
             if expand and (needed := self._loop_indices(inside)) > {self.index}:
+                self._share = sp.Mul(*filter(self._is_share, sp.Mul.make_args(inside)))
                 expanded = self._expanded(inside, all_to_all=not any(map(self.is_weight, variables(inside))))
                 parts = expanded if all(self._loop_indices(part) < needed for _, part in expanded) else parts
         return [(outside * factor, part) for factor, part in parts]
+
+    def _is_share(self, factor: sp.Basic) -> bool:
+        """Whether it is a fixed number for each site of the sum, such as a mass or a mask."""
+        moves = any(self.names.is_state(name_of(leaf)) for leaf in leaves(factor))
+        return not moves and self.indices_of(factor) == {self.index}
 
     def _loop_indices(self, inside: sp.Expr) -> set[str]:
         return self.indices_of(self.weighted(inside)[1]) | {self.index}
@@ -86,12 +98,18 @@ class Separation:
         return whole
 
     def _centred(self, expr: sp.Expr) -> Product:
-        """The terms without the index and with it, the latter measured from their value at the first site."""
+        """The terms without the index and with it, the latter measured from their value at the first site.
+
+        Where sites have shares, the first may have none and lie anywhere. Their weighted mean then takes its place.
+        """
         outside, inside = self._parted(sp.Add, expr)
         if outside == 0:
             return outside, inside
-        first = substituted(inside, {self.index: sp.S.Zero})
-        return outside + first, inside - first
+        if self._share == 1 or self._is_mixed(inside):
+            centre = substituted(inside, {self.index: sp.S.Zero})
+        else:
+            centre = self.total(self._share**2 * inside) / (self.total(self._share**2) + _TINY)
+        return outside + centre, inside - centre
 
     def _multiplied(self, factors: list[list[Product]]) -> list[Product] | None:
         total = {sp.S.One: sp.S.One}  # the outside of each inside

@@ -97,7 +97,7 @@ class Sums:
 
     def _total(self, term: sp.Expr, index: str) -> sp.Expr:
         count = self.counters[index].count
-        separation = Separation(index, self._indices_of, self.names.having(Role.ARRAY))
+        separation = Separation(index, self._indices_of, lambda part: self._total(part, index), self.names)
         is_ragged = bool(self._indices_of(count))
         # Terms that differ only inside the sum are added first, so that they share one pass.
         groups: dict[tuple[sp.Expr, tuple[sp.Indexed, ...], frozenset[str]], sp.Expr] = {}

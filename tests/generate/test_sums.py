@@ -196,3 +196,18 @@ def test_numbered_states_and_parameters_are_plain():
 def test_what_is_refused(equations, cause):
     with pytest.raises(otdgen.DeclarationError, match=cause):
         System(equations, {n: 4})
+
+
+@pytest.mark.parametrize("masses", [[0, 1, 2, 0.5], [1e-12, 1, -1, 0], [0, 0, 0, 0]])
+def test_a_far_site_with_no_share_does_not_spoil_a_separated_sum(masses):
+    gap = z[j] - z[i]
+    rate = G[i] * over(G[j] * gap**5, j) + over(G[j] * gap / (1 + gap**2), j)
+    module = otdgen.build(System({z[i]: rate}, {n: 4, G: 1}))
+
+    def f(state):
+        gaps = state - state[:, None]
+        return masses * (gaps**5 @ masses) + gaps / (1 + gaps**2) @ masses
+
+    point = np.array([1e3, 0, 1, -0.4])
+    assert_allclose(module.rhs(0, point, {"G": masses}), f(point), rtol=1e-12, atol=1e-12)
+    check_against(module, f, point / [1e3, 1, 1, 1], {"G": masses})
