@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
+from scipy.special import beta, i0e
 
 import otdgen
 from otdgen import Status
@@ -24,6 +25,8 @@ BUMPS = {
     "logistic": (lambda s: sp.exp(s) / (1 + sp.exp(s)) ** 2, 1),
     "rational": (lambda s: 1 / (1 + s**12), np.pi / 6 / np.sin(np.pi / 12)),
     "power": (lambda s: (1 + s**2) ** -4.5, quad(lambda s: (1 + s * s) ** -4.5, -np.inf, np.inf)[0]),
+    "in base two": (lambda s: 2 ** -(s**2), np.sqrt(np.pi / np.log(2))),
+    "Bessel": (lambda s: 1 / sp.besseli(0, s), 2 * quad(lambda s: np.exp(-s) / i0e(s), 0, np.inf)[0]),
     "parabola": (lambda s: sp.Max(0, 1 - s**2), 4 / 3),
     "tent": (lambda s: sp.Max(0, 1 - sp.Abs(s)), 1),
     "ramps": (lambda s: sp.Min(1, sp.Max(0, s + 1)) - sp.Min(1, sp.Max(0, s)), 1),
@@ -59,6 +62,22 @@ def test_no_step_passes_over_a_peak_of_a_periodic_forcing():
     rates = np.linspace(0.7, 1.3, 9)
     result = otdgen.ftle(system, {x: 1, w: rates}, 100, t0=1)
     assert_allclose(100 * result.exponents[:, 0], 101 * rates // (2 * np.pi) * np.sqrt(2e-6 * np.pi) / rates, rtol=1e-4)
+
+
+def test_no_step_passes_over_a_pulse_of_a_steep_power():
+    powers = np.array([3, 200, 1000, 10_000, 1e6])
+    result = otdgen.ftle(
+        otdgen.System({x: x * sp.cos(t / 2) ** (2 * k)}, {k: 1}, time=t), {x: 1, k: powers}, 6 * np.pi, t0=1
+    )
+    assert_allclose(result.exponents[:, 0], beta(powers + 0.5, 0.5) / np.pi, rtol=1e-5)
+
+
+@pytest.mark.parametrize("sweep", [sp.exp(t / 10) - 2, sp.sinh(t / 5 - 1.3), 2 * (t / 10 - 0.73) * sp.cosh(t - 7.3)])
+def test_no_step_passes_over_a_resonance_in_an_exponential_sweep(sweep):
+    """Each sweep passes zero at the rate 0.2."""
+    system = otdgen.System({x: x * w**3 / (w**2 + sweep**2) ** 2}, {w: 1}, time=t)
+    result = otdgen.ftle(system, {x: 1, w: [1e-4, 1e-6]}, 9)
+    assert_allclose(9 * result.exponents[:, 0], np.pi / 2 / 0.2, rtol=1e-4)
 
 
 def test_no_step_passes_over_a_bump_on_a_lattice():
