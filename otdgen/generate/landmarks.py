@@ -44,6 +44,10 @@ def landmark_statements(
         return kind != ROOT or growth.get(value) not in (value, graph.call("absolute", value))
 
     candidates = dict.fromkeys(mark for node in nodes for mark in _landmarks(graph, node))
+    # A root may be crossed in one step. Where a wave vanishes with it, as in sin(s)/s, a bump lies there.
+    for wave in nodes:
+        if wave.op in (*_OSCILLATING, "besselj") and any(mark in candidates for mark in _factors(wave.args[-1], ROOT)):
+            candidates[LEVEL, wave.args[-1]] = None
     found = [mark for mark in candidates if matters(*mark)]
     # A narrow peak of a periodic value could fall between two samples of equal height.
     waves = [node for node in topological([value for _, value in found] + surfaces) if node.op in _OSCILLATING]
@@ -116,6 +120,10 @@ def _landmarks(graph: Graph, node: Node) -> Iterator[Landmark]:
         yield from _factors(first, ROOT)
         if node.op == "power":
             yield LEVEL, _power_level(graph, first, last)
+    elif node.op == "log1p":
+        yield ROOT, graph.add(graph.one, first)
+    elif node.op in ("atan2", "hypot"):
+        yield ROOT, graph.add(graph.mul(first, first), graph.mul(last, last))
     elif node.traits & Trait.STATE or not has_stops(graph, node):
         if node.op in ("absolute", "sign"):
             yield from _factors(first, SWITCH)

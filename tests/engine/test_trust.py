@@ -15,6 +15,11 @@ from otdgen.cli import main
 
 x, y, u, v, t, w, k = sp.symbols("x y u v t w k")
 
+
+def log_normal(s):
+    return np.exp(-(np.log1p(s * s) ** 2))
+
+
 # Functions of s that are all but zero away from s = 0, with their integrals.
 BUMPS = {
     "Gaussian": (lambda s: sp.exp(-(s**2)), np.sqrt(np.pi)),
@@ -27,6 +32,9 @@ BUMPS = {
     "power": (lambda s: (1 + s**2) ** -4.5, quad(lambda s: (1 + s * s) ** -4.5, -np.inf, np.inf)[0]),
     "in base two": (lambda s: 2 ** -(s**2), np.sqrt(np.pi / np.log(2))),
     "Bessel": (lambda s: 1 / sp.besseli(0, s), 2 * quad(lambda s: np.exp(-s) / i0e(s), 0, np.inf)[0]),
+    "sinc": (lambda s: sp.sinc(s) ** 6, 11 * np.pi / 20),
+    "log-normal": (lambda s: sp.exp(-(sp.log(1 + s**2) ** 2)), quad(log_normal, -np.inf, np.inf)[0]),
+    "angle": (lambda s: sp.atan2(1, s**4), quad(lambda s: np.arctan2(1, s**4), -np.inf, np.inf)[0]),
     "parabola": (lambda s: sp.Max(0, 1 - s**2), 4 / 3),
     "tent": (lambda s: sp.Max(0, 1 - sp.Abs(s)), 1),
     "ramps": (lambda s: sp.Min(1, sp.Max(0, s + 1)) - sp.Min(1, sp.Max(0, s)), 1),
