@@ -13,7 +13,7 @@ from otdgen.data.units import is_degrees
 from otdgen.errors import InputError
 
 FULL_TURN = 360.0
-# A value that is selected may be rounded, by this share of the distance to the next.
+# A value that is selected may be rounded, by at most this share of the distance to the next.
 _NEAR_ENOUGH = 0.1
 # Between the last longitude and the first, a gap of up to this many of the widest cell closes the circle.
 _CLOSING_GAP = 1.5
@@ -74,14 +74,22 @@ def _selected(dimension: str, coordinate: Any, size: int, wanted: Any) -> int:
     if values.dtype.kind not in "fiu":
         found = np.flatnonzero([str(value) == str(wanted) for value in values.astype(str)])
     elif isinstance(wanted, int | float | np.number):
-        distances = np.abs(values.astype(float) - wanted)
-        spacing = np.sort(np.abs(values.astype(float) - values[distances.argmin()]))[1:2].sum() or abs(values[0])
-        found = np.flatnonzero(distances <= _NEAR_ENOUGH * spacing)
+        found = _rounding_to(wanted, values.astype(float))
     else:
         found = np.zeros(0, int)
     if not len(found):
         raise InputError(f"There is no {dimension} = {wanted!r} to select. It has {_listed(values)}.")
     return int(found[0])
+
+
+def _rounding_to(wanted: Any, values: np.ndarray) -> np.ndarray:
+    """The places of the values that `wanted` is, to as many decimals as it has."""
+    distances = np.abs(values - float(wanted))
+    spacing = np.sort(np.abs(values - values[distances.argmin()]))[1:2].sum() or abs(values[0])
+    decimals = len(np.format_float_positional(wanted).partition(".")[2])
+    # The second term allows for single precision, and for the six digits that a message lists.
+    rounding = 0.5 * 10.0**-decimals + 1e-5 * abs(float(wanted))
+    return np.flatnonzero(distances <= min(rounding, _NEAR_ENOUGH * spacing))
 
 
 def _listed(values: np.ndarray) -> str:

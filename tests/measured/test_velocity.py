@@ -216,3 +216,15 @@ def test_from_a_file_to_a_map_in_one_command(capsys):
     assert {"land", "stranded", "left the data"} <= {text.get_text() for text in ax.get_legend().get_texts()}
     assert main(["ftle", "abc_flow", "-T", "1", "--units", "m/s"]) == 2
     assert "is for velocity files" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("wanted", [0.5, 0.494, 0.49402, np.float32(0.49402)])
+def test_a_selected_level_may_be_rounded(wanted):
+    data = xr.concat([2 * rotation(), rotation()], "depth").assign_coords(depth=np.float32([1.5414, 0.49402]))
+    check(otdgen.velocity(data, units="m/s", select={"depth": wanted}))
+
+
+@pytest.mark.parametrize(("levels", "wanted"), [([200, 850], 250), ([925], 1000), ([0.1, 0.2], 0), ([0.45, 9], 0.47)])
+def test_a_level_that_is_not_there_is_refused(levels, wanted):
+    with pytest.raises(InputError, match=f"It has {levels[0]}"):
+        otdgen.velocity(rotation().expand_dims(level=levels), select={"level": wanted})
