@@ -36,6 +36,7 @@ _MARKS = (
 )
 _LONGITUDE = re.compile(r"(\w+_)?lon(g|gitude)?s?(_\w+|\d)?|degrees?_?e(ast)?")
 _LATITUDE = re.compile(r"(\w+_)?lat(itude)?s?(_\w+|\d)?|degrees?_?n(orth)?")
+_LEAD = re.compile(r"step|lead(_?time)?|forecast_(period|hour)|prediction_timedelta")
 _AXIS_NAMES = {
     Role.EAST: re.compile(r"x|easting|projection_x_coordinate"),
     Role.NORTH: re.compile(r"y|northing|projection_y_coordinate"),
@@ -76,9 +77,19 @@ def has_dates(variable: Any) -> bool:
     return bool(variable.dtype.kind == "M" or hasattr(first, "year"))
 
 
+def is_dated(variable: Any) -> bool:
+    """Whether decoded or not."""
+    return has_dates(variable) or " since " in unit_of(variable)
+
+
+def is_lead(variable: Any) -> bool:
+    """The time since a forecast began."""
+    return role_of(variable) is Role.TIME and not is_dated(variable) and any(map(_LEAD.fullmatch, _labels(variable)))
+
+
 def role_of(coordinate: Any) -> Role | None:
     unit = unit_of(coordinate)
-    if has_dates(coordinate) or coordinate.dtype.kind == "m" or " since " in unit or duration_unit(unit):
+    if is_dated(coordinate) or coordinate.dtype.kind == "m" or duration_unit(unit):
         return Role.TIME
     if is_longitude(coordinate) or is_latitude(coordinate):
         return Role.EAST if is_longitude(coordinate) else Role.NORTH

@@ -37,10 +37,13 @@ class Calendar:
         text = np.datetime_as_string(date, "us") if isinstance(date, np.datetime64) else str(date)
         return float((self._read(text) - self._read(self.origin)).total_seconds() / DAY)
 
+    def moment(self, days: float) -> Any:
+        """A date of cftime's, a whole number of seconds from the origin."""
+        return self._read(self.origin) + datetime.timedelta(seconds=round(days * DAY))
+
     def date(self, days: float) -> str:
         """To the second, without the parts of the time of day that are zero."""
-        date = self._read(self.origin) + datetime.timedelta(seconds=round(days * DAY))
-        return str(date)[:19].removesuffix(" 00:00:00").removesuffix(":00")
+        return str(self.moment(days))[:19].removesuffix(" 00:00:00").removesuffix(":00")
 
     def _read(self, text: str) -> Any:
         import cftime

@@ -78,7 +78,7 @@ def read_flow(data: Any, options: Options) -> Flow:
             if has_units and speed is None:
                 raise _ask_for_units(field, options)
             scale = _scale(field, speed, axes[_ROLES[key]], time_unit, in_degrees) if speed else 1.0
-            if key == "w" and field.points_down != conventions.points_down(field.grid.coordinates[Role.VERTICAL]):
+            if key == "w" and field.points_down != conventions.points_down(field.grid.space[Role.VERTICAL]):
                 scale = -scale
             piece = _piece(field, first, axes, scale)
             for frame, time in enumerate(next(each_time, [0.0])):
@@ -87,7 +87,7 @@ def read_flow(data: Any, options: Options) -> Flow:
     calendar = times.calendar if times else None
     table_axes = list(axes.values())
     if not is_steady:
-        name = str(first.grid.coordinates[Role.TIME].name)
+        name = str(first.grid.time.name)
         table_axes.insert(0, Axis(name, sorted_nodes(moments, name)[0], degrees[0], unit=time_unit, calendar=calendar))
     is_in_metres = is_geographic and not in_degrees and "w" not in fields
     shape = tuple(len(axis.nodes) for axis in axes.values())
@@ -121,13 +121,13 @@ def _fields(found: Sequence[Source], options: Options) -> dict[str, list[_Field]
         try:
             for key, name in names.items():
                 if name in dataset.data_vars:
-                    grid = grids.grid_of(dataset, name, options.select, "w" in names)
+                    grid = grids.grid_of(dataset, name, options.select, "w" in names, bool(options.time_unit))
                     described = (unit_of(dataset[name]), conventions.points_down(dataset[name]))
                     fields[key].append(_Field(source, name, grid, *described))
         finally:
             if isinstance(source, str):
                 dataset.close()
-    if "w" in names and Role.VERTICAL not in fields["w"][0].grid.coordinates:
+    if "w" in names and Role.VERTICAL not in fields["w"][0].grid.space:
         raise InputError(f"{names['w']} is a vertical velocity, but has no vertical axis that is free. Leave out w.")
     return fields
 
@@ -142,7 +142,7 @@ def _is_three_dimensional(u: Any, w: Any, options: Options) -> bool:
 
 
 def _ask_for_units(field: _Field, options: Options) -> InputError:
-    time = field.grid.coordinates.get(Role.TIME)
+    time = field.grid.time
     is_bare = (
         time is not None and time.size > 1 and time.dtype.kind in "fiu" and not (unit_of(time) or options.time_unit)
     )
@@ -165,17 +165,17 @@ def _speed(field: _Field, key: str, options: Options) -> units.Speed | None:
 
 def _times(fields: Mapping[str, list[_Field]], options: Options, is_geographic: bool, has_units: bool) -> Times | None:
     every = [field for own in fields.values() for field in own]
-    coordinates = [field.grid.coordinates.get(Role.TIME) for field in every]
-    if any(coordinate is None for coordinate in coordinates):
-        if len(every) > len(fields) or any(x is not None and x.size > 1 for x in coordinates):
-            timeless = next(field for field in every if Role.TIME not in field.grid.coordinates)
+    clocks = [field.grid.clock for field in every if field.grid.clock]
+    if len(clocks) < len(every):
+        if len(every) > len(fields) or any(clock.coordinate.size > 1 for clock in clocks):
+            timeless = next(field for field in every if not field.grid.clock)
             raise InputError(
                 f"{timeless.name} in {sources.label(timeless.source)} has no time, so it cannot be joined to the rest. "
                 "Give one file, or a Dataset with a time axis."
             )
         return None
-    is_one_frame = sum(coordinate.size for coordinate in coordinates if coordinate is not None) == len(fields)
-    return read_times(coordinates, options.time_unit, is_geographic, has_units and not is_one_frame)
+    is_one_frame = sum(clock.coordinate.size for clock in clocks) == len(fields)
+    return read_times(clocks, options.time_unit, is_geographic, has_units and not is_one_frame)
 
 
 def _moments(times: Times | None) -> np.ndarray:
@@ -223,7 +223,7 @@ def _scale(field: _Field, speed: units.Speed, axis: Axis, time_unit: str, in_deg
 def _piece(field: _Field, first: _Field, axes: Mapping[Role, Axis], scale: float) -> Piece:
     space = {}
     for role, axis in axes.items():
-        coordinate = field.grid.coordinates[role]
+        coordinate = field.grid.space[role]
         own, space[coordinate.dims[0]] = grids.space_axis(coordinate, role, first.grid.is_geographic, axis.degree)
         if (
             own.nodes.shape != axis.nodes.shape
@@ -234,7 +234,7 @@ def _piece(field: _Field, first: _Field, axes: Mapping[Role, Axis], scale: float
                 f"{first.name} in {sources.label(first.source)} and {field.name} in {sources.label(field.source)} "
                 f"differ in {axis.name}: {kind}, which otdgen does not read. Interpolate them to the same points first."
             )
-    time = field.grid.coordinates.get(Role.TIME)
+    time = field.grid.time
     dimension = time.dims[0] if time is not None and time.ndim else None
     return Piece(field.source, sources.stamp(field.source), field.name, field.grid.fixed, dimension, space, scale)
 

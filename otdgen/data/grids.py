@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.data import conventions
+from otdgen.data import conventions, times
 from otdgen.data.axes import Axis, sorted_nodes
 from otdgen.data.conventions import Role, role_of, unit_of
 from otdgen.data.units import is_degrees
@@ -22,16 +22,17 @@ _REGRID = "Regrid it to longitude and latitude first, as CDO's remapbil does, wi
 
 @dataclass(frozen=True)
 class Grid:
-    coordinates: Mapping[Role, Any]  # 1-D DataArrays in the order of Role; the time may be a scalar
+    space: Mapping[Role, Any]  # 1-D DataArrays in the order of Role
+    clock: times.Clock | None
     fixed: Mapping[str, int]  # the place on each other dimension
 
     @property
     def is_geographic(self) -> bool:
-        return conventions.is_longitude(self.coordinates[Role.EAST])
+        return conventions.is_longitude(self.space[Role.EAST])
 
     @property
-    def space(self) -> dict[Role, Any]:
-        return {role: coordinate for role, coordinate in self.coordinates.items() if role is not Role.TIME}
+    def time(self) -> Any:
+        return self.clock and self.clock.coordinate
 
 
 def _coordinate(dataset: Any, dimension: str) -> Any:
@@ -97,7 +98,7 @@ def _listed(values: np.ndarray) -> str:
     return ", ".join(texts if len(texts) <= 8 else [*texts[:6], "…", texts[-1]])
 
 
-def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bool) -> Grid:
+def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bool, has_time_unit: bool) -> Grid:
     field = dataset[name]
     along = {dimension: _coordinate(dataset, dimension) for dimension in field.dims}
     for key in select.keys() - along.keys():
@@ -135,12 +136,8 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
             f"with select={{{', '.join(f'{key!r}: {value}' for key, value in example.items())}}} "
             f"({' '.join(f'--select {key}={value}' for key, value in example.items())})."
         )
-    if Role.TIME not in coordinates:
-        moments = [dataset[key] for key, x in dataset.variables.items() if not x.ndim and x.dtype.kind in "fiuMO"]
-        moments = [x for x in moments if "time" in str(x.name).lower() and role_of(x) is Role.TIME]
-        if moments:
-            coordinates[Role.TIME] = min(moments, key=lambda x: (x.name != "valid_time", x.name != "time")).compute()
-    return Grid({role: coordinates[role] for role in Role if role in coordinates}, fixed)
+    clock = times.clock_of(dataset, name, coordinates.pop(Role.TIME, None), fixed, has_time_unit)
+    return Grid({role: coordinates[role] for role in Role if role in coordinates}, clock, fixed)
 
 
 def space_axis(coordinate: Any, role: Role, is_geographic: bool, degree: int) -> tuple[Axis, np.ndarray]:

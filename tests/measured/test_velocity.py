@@ -228,3 +228,37 @@ def test_a_selected_level_may_be_rounded(wanted):
 def test_a_level_that_is_not_there_is_refused(levels, wanted):
     with pytest.raises(InputError, match=f"It has {levels[0]}"):
         otdgen.velocity(rotation().expand_dims(level=levels), select={"level": wanted})
+
+
+def forecast(starts, steps, has_valid_time=True):
+    """As cfgrib lays it out, from hours since the rotation's first day. A number gives a scalar coordinate."""
+    data = xr.Dataset(coords={"time": starts, "step": steps})
+    valid = data.time + data.step
+    data = rotation(days=np.unique(valid) / 24).rename(time="day").sel(day=valid / 24).drop_vars("day")
+    since = {"units": "hours since 2004-02-26"}
+    data.time.attrs = since | {"standard_name": "forecast_reference_time"}
+    data.step.attrs = {"units": "hours", "standard_name": "forecast_period"}
+    return data.assign_coords(valid_time=(valid.dims, valid.values, since)) if has_valid_time else data
+
+
+HOURS = 24.0 * np.arange(7)
+
+
+@pytest.mark.parametrize("has_valid_time", [True, False])
+@pytest.mark.parametrize("decode", [lambda data: data, lambda data: xr.decode_cf(data, decode_timedelta=True)])
+@pytest.mark.parametrize(
+    "layouts",
+    [[(HOURS, 24)], [(HOURS, [24])], [(24, HOURS)], [([24], HOURS)], [(12, 12 + hour) for hour in HOURS]],
+    ids=["starts", "starts and one step", "steps", "steps and one start", "a file a step"],
+)
+def test_a_forecast_is_dated_by_when_it_is_valid(layouts, decode, has_valid_time):
+    flow = otdgen.velocity([decode(forecast(*layout, has_valid_time)) for layout in layouts])
+    result = check(flow, 2.0, as_given={"t0": "2004-02-28"})
+    assert result.settings["calendar"]["origin"].startswith("2004-02-27")
+
+
+def test_a_step_is_not_added_to_a_time_that_is_valid_already():
+    data = forecast(HOURS, 24).rename(time="reftime").rename(valid_time="time").swap_dims(reftime="time")
+    data.time.attrs["standard_name"] = "time"
+    check(otdgen.velocity(data), 2.0, as_given={"t0": "2004-02-28"})
+    check(otdgen.velocity(rotation().assign_coords(step=((), 24, {"units": "hours"}))), as_given={"t0": "2004-02-27"})
