@@ -52,7 +52,7 @@ def _is_data(name: str) -> bool:
 
 def _number_or_text(text: str) -> Any:
     try:
-        return numbers.number(text)
+        return text if is_date(text) else numbers.number(text)
     except InputError:
         return text
 

@@ -242,5 +242,8 @@ def _piece(field: _Field, first: _Field, axes: Mapping[Role, Axis], scale: float
 def _origin(options: Options) -> dict[str, Any]:
     """The options that were given. A result records them."""
     given = {name: getattr(options, name) for name in ("units", "time_unit", "length_unit", "bridge_gaps")}
-    given["select"] = {name: np.asarray(value).tolist() for name, value in options.select.items()}
+    given["select"] = {
+        name: np.asarray(value).tolist() if np.asarray(value).dtype.kind in "fiub" else str(value)
+        for name, value in options.select.items()
+    }
     return {name: value for name, value in given.items() if value}

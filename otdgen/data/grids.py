@@ -72,14 +72,19 @@ def _refuse_curvilinear(dataset: Any, field: Any, coordinates: Mapping[Role, Any
 
 def _selected(dimension: str, coordinate: Any, size: int, wanted: Any) -> int:
     values = np.arange(size) if coordinate is None else coordinate.values
-    if values.dtype.kind not in "fiu":
+    is_number = isinstance(wanted, int | float | np.integer | np.floating) and not isinstance(wanted, np.timedelta64)
+    if coordinate is not None and role_of(coordinate) is Role.TIME and not is_number:
+        found = times.places_of(wanted, coordinate)
+    elif values.dtype.kind not in "fiu":
         found = np.flatnonzero([str(value) == str(wanted) for value in values.astype(str)])
-    elif isinstance(wanted, int | float | np.number):
+    elif is_number:
         found = _rounding_to(wanted, values.astype(float))
     else:
         found = np.zeros(0, int)
     if not len(found):
-        raise InputError(f"There is no {dimension} = {wanted!r} to select. It has {_listed(values)}.")
+        raise InputError(
+            f"There is no {dimension} = {wanted!r} to select. It has {_listed(_choices(coordinate, size))}."
+        )
     return int(found[0])
 
 
@@ -91,6 +96,12 @@ def _rounding_to(wanted: Any, values: np.ndarray) -> np.ndarray:
     # The second term allows for single precision, and for the six digits that a message lists.
     rounding = 0.5 * 10.0**-decimals + 1e-5 * abs(float(wanted))
     return np.flatnonzero(distances <= min(rounding, _NEAR_ENOUGH * spacing))
+
+
+def _choices(coordinate: Any, size: int) -> np.ndarray:
+    if coordinate is None:
+        return np.arange(size)
+    return times.texts_of(coordinate) if role_of(coordinate) is Role.TIME else np.asarray(coordinate.values)
 
 
 def _listed(values: np.ndarray) -> str:
@@ -106,6 +117,7 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
     coordinates: dict[Role, Any] = {}
     fixed: dict[str, int] = {}
     undecided: dict[str, np.ndarray] = {}
+    has_free_time = any(x is not None and role_of(x) is Role.TIME for key, x in along.items() if key not in select)
     # The longest first: of two axes of time, one often has a single value.
     for dimension in sorted(along, key=lambda dimension: -field.sizes[dimension]):
         coordinate, size = along[dimension], field.sizes[dimension]
@@ -113,7 +125,7 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
         is_axis = role is not Role.VERTICAL or (has_vertical and size > 1)
         if not size:
             raise InputError(f"{name} has no values along {dimension}. Give data that have some.")
-        if dimension in select and role is Role.TIME:
+        if dimension in select and role is Role.TIME and not has_free_time:
             raise InputError(f"select cannot fix the time {dimension}. For a frozen flow, give a Dataset of one frame.")
         if dimension in select:
             fixed[dimension] = _selected(dimension, coordinate, size, select[dimension])
@@ -122,7 +134,7 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
         elif size == 1:
             fixed[dimension] = 0
         else:
-            undecided[dimension] = np.arange(size) if coordinate is None else coordinate.values
+            undecided[dimension] = _choices(coordinate, size)
     _refuse_curvilinear(dataset, field, coordinates)
     if not {Role.EAST, Role.NORTH} <= coordinates.keys():
         raise InputError(
@@ -131,9 +143,10 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
         )
     if undecided:
         example = {dimension: _listed(values[:1]) for dimension, values in undecided.items()}
+        typed = {key: x if undecided[key].dtype.kind in "fiu" else repr(x) for key, x in example.items()}
         raise InputError(
             f"{name} also varies with {' and '.join(f'{key} ({_listed(x)})' for key, x in undecided.items())}. Choose "
-            f"with select={{{', '.join(f'{key!r}: {value}' for key, value in example.items())}}} "
+            f"with select={{{', '.join(f'{key!r}: {value}' for key, value in typed.items())}}} "
             f"({' '.join(f'--select {key}={value}' for key, value in example.items())})."
         )
     clock = times.clock_of(dataset, name, coordinates.pop(Role.TIME, None), fixed, has_time_unit)

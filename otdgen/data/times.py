@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otdgen.data import conventions
-from otdgen.data.dates import Calendar, counted_days, same_calendar
+from otdgen.data.dates import Calendar, counted_days, duration_in_days, is_date, same_calendar
 from otdgen.data.units import DAY, duration_unit
 from otdgen.errors import InputError
 
@@ -90,6 +90,26 @@ def _dated(days: list[np.ndarray], calendars: list[Calendar]) -> Times:
         raise InputError(f"The files have different calendars: {names}. Convert them to one with xarray.")
     first = min(calendars, key=lambda calendar: calendars[0].days(calendar.origin))
     return Times([own + first.days(x.origin) for own, x in zip(days, calendars, strict=True)], "day", first)
+
+
+def texts_of(coordinate: Any) -> np.ndarray:
+    """Each time as `select` takes it: a date, a length such as "24h", or the file's number."""
+    if conventions.is_dated(coordinate):
+        days, calendar = _decoded(coordinate, None, needs_unit=True)
+        return np.array([calendar.date(day).replace(" ", "T") for day in days])
+    if coordinate.dtype.kind == "m":
+        return np.array([f"{24 * day:.10g}h" for day in _in_days(coordinate)])
+    return np.asarray(coordinate.values)
+
+
+def places_of(wanted: Any, coordinate: Any) -> np.ndarray:
+    """Those of a date, or of a length of time, to the second."""
+    if conventions.is_dated(coordinate):
+        days, calendar = _decoded(coordinate, None, needs_unit=True)
+        day = calendar.days(wanted) if is_date(wanted) else None
+    else:
+        days, day = _in_days(coordinate), duration_in_days(wanted)
+    return np.zeros(0, int) if day is None else np.flatnonzero(np.abs(days - day) < 1 / DAY)
 
 
 def _read(clock: Clock, time_unit: str | None, needs_unit: bool) -> tuple[np.ndarray, Any]:

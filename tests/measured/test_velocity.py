@@ -1,5 +1,8 @@
 """Velocity files with the quirks of published ones. They hold a rigid rotation, which stretches nothing."""
 
+import ast
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -262,3 +265,19 @@ def test_a_step_is_not_added_to_a_time_that_is_valid_already():
     data.time.attrs["standard_name"] = "time"
     check(otdgen.velocity(data), 2.0, as_given={"t0": "2004-02-28"})
     check(otdgen.velocity(rotation().assign_coords(step=((), 24, {"units": "hours"}))), as_given={"t0": "2004-02-27"})
+
+
+@pytest.mark.parametrize("decode", [lambda data: data, lambda data: xr.decode_cf(data, decode_timedelta=True)])
+def test_one_of_two_axes_of_time_is_selected_as_the_message_advises(decode):
+    for starts, steps in ((HOURS[1:3], HOURS), (HOURS, HOURS[1:3])):
+        data = decode(forecast(starts, steps))
+        with pytest.raises(InputError, match="also varies") as refusal:
+            otdgen.velocity(data)
+        select = ast.literal_eval(re.search("select=({.*})", str(refusal.value))[1])
+        check(otdgen.velocity(data, select=select), 2.0, as_given={"t0": "2004-02-28"})
+    check(otdgen.velocity(data, select={"step": np.timedelta64(2, "D")}), 2.0, as_given={"t0": 0}).save("run.nc")
+    data.to_netcdf("forecasts.nc")
+    command = "ftle forecasts.nc -T 1 --at lon=0 --at lat=0 --select time=2004-02-27 --t0"
+    assert [main([*command.split(), t0]) for t0 in ("2004-02-28", "2004-02-27")] == [0, 2]
+    with pytest.raises(InputError, match="It has 2004-02-26, 2004-02-27"):
+        otdgen.velocity(data, select={"time": "2004-02-26T06"})
