@@ -37,10 +37,11 @@ _MARKS = (
 _LONGITUDE = re.compile(r"(\w+_)?lon(g|gitude)?s?(_\w+|\d)?|degrees?_?e(ast)?")
 _LATITUDE = re.compile(r"(\w+_)?lat(itude)?s?(_\w+|\d)?|degrees?_?n(orth)?")
 _LEAD = re.compile(r"step|lead(_?time)?|forecast_(period|hour)|prediction_timedelta")
+_MEMBER = re.compile(r"number|realization|ens(emble)?|(ensemble_)?member(_id)?")
 _AXIS_NAMES = {
     Role.EAST: re.compile(r"x|easting|projection_x_coordinate"),
     Role.NORTH: re.compile(r"y|northing|projection_y_coordinate"),
-    Role.VERTICAL: re.compile(r"z|depth\w*|height|altitude|lev|level|plev|(air_)?pressure\w*"),
+    Role.VERTICAL: re.compile(r"z|depth\w*|height|altitude|lev|level|plev|isobaric\w*|(air_)?pressure\w*"),
     Role.TIME: re.compile(r"t|time\w*|\w+_time"),
 }
 
@@ -85,6 +86,11 @@ def is_dated(variable: Any) -> bool:
 def is_lead(variable: Any) -> bool:
     """The time since a forecast began."""
     return role_of(variable) is Role.TIME and not is_dated(variable) and any(map(_LEAD.fullmatch, _labels(variable)))
+
+
+def is_member(variable: Any) -> bool:
+    """Of an ensemble."""
+    return any(map(_MEMBER.fullmatch, _labels(variable)[:2]))
 
 
 def role_of(coordinate: Any) -> Role | None:

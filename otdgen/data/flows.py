@@ -1,5 +1,6 @@
 """From velocity files to one Table, without reading a frame."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -129,7 +130,22 @@ def _fields(found: Sequence[Source], options: Options) -> dict[str, list[_Field]
                 dataset.close()
     if "w" in names and Role.VERTICAL not in fields["w"][0].grid.space:
         raise InputError(f"{names['w']} is a vertical velocity, but has no vertical axis that is free. Leave out w.")
+    _refuse_mixed_layers([field for own in fields.values() for field in own])
     return fields
+
+
+def _refuse_mixed_layers(fields: Sequence[_Field]) -> None:
+    for kind in fields[0].grid.layer:
+        telling = [field for field in fields if field.grid.layer[kind]]
+        for one, other in itertools.pairwise(telling):
+            pairs = list(itertools.product(one.grid.layer[kind], other.grid.layer[kind]))
+            for a, b in [(a, b) for a, b in pairs if a.name == b.name] or pairs[:1]:
+                are_numbers = a.dtype.kind in "fiu" and b.dtype.kind in "fiu"
+                if not (np.isclose(a.item(), b.item(), 1e-4, 0, True) if are_numbers else a.item() == b.item()):
+                    raise InputError(
+                        f"{one.name} in {sources.label(one.source)} is at {a.name} = {a.values!s}, and {other.name} in "
+                        f"{sources.label(other.source)} at {b.name} = {b.values!s}. Give the files of one {kind}."
+                    )
 
 
 def _is_three_dimensional(u: Any, w: Any, options: Options) -> bool:

@@ -25,6 +25,7 @@ class Grid:
     space: Mapping[Role, Any]  # 1-D DataArrays in the order of Role
     clock: times.Clock | None
     fixed: Mapping[str, int]  # the place on each other dimension
+    layer: Mapping[str, list[Any]]  # the scalar coordinates that tell its "level" and its "member"
 
     @property
     def is_geographic(self) -> bool:
@@ -150,7 +151,18 @@ def grid_of(dataset: Any, name: str, select: Mapping[str, Any], has_vertical: bo
             f"({' '.join(f'--select {key}={value}' for key, value in example.items())})."
         )
     clock = times.clock_of(dataset, name, coordinates.pop(Role.TIME, None), fixed, has_time_unit)
-    return Grid({role: coordinates[role] for role in Role if role in coordinates}, clock, fixed)
+    return Grid({role: coordinates[role] for role in Role if role in coordinates}, clock, fixed, _layer(field, fixed))
+
+
+def _layer(field: Any, fixed: Mapping[str, int]) -> dict[str, list[Any]]:
+    # xarray hangs a scalar coordinate on every variable, also the height of a thermometer on the wind.
+    own = {*field.dims, *(field.encoding.get("coordinates") or "").split()}
+    found = [x.isel(fixed, missing_dims="ignore") for x in field.coords.values() if set(x.dims) <= fixed.keys()]
+    kinds = {
+        "level": [x for x in found if role_of(x) is Role.VERTICAL],
+        "member": [x for x in found if conventions.is_member(x)],
+    }
+    return {kind: [x.compute() for x in [x for x in every if x.name in own] or every] for kind, every in kinds.items()}
 
 
 def space_axis(coordinate: Any, role: Role, is_geographic: bool, degree: int) -> tuple[Axis, np.ndarray]:

@@ -281,3 +281,17 @@ def test_one_of_two_axes_of_time_is_selected_as_the_message_advises(decode):
     assert [main([*command.split(), t0]) for t0 in ("2004-02-28", "2004-02-27")] == [0, 2]
     with pytest.raises(InputError, match="It has 2004-02-26, 2004-02-27"):
         otdgen.velocity(data, select={"time": "2004-02-26T06"})
+
+
+@pytest.mark.parametrize("name", ["level", "isobaricInhPa", "number"])
+@pytest.mark.parametrize("at", [lambda value: value, lambda value: [value]], ids=["scalar", "axis"])
+def test_files_of_different_levels_are_not_joined(name, at):
+    def on(data, value):
+        return data.expand_dims({name: at(value)}) if np.ndim(at(value)) else data.assign_coords({name: value})
+
+    for one, other in ((rotation()[["u"]], rotation()[["v"]]), (rotation(days=range(4)), rotation(days=range(4, 8)))):
+        on(one, 850).to_netcdf("a.nc")
+        on(other, 200).to_netcdf("b.nc")
+        with pytest.raises(InputError, match=f"a.nc is at {name} = 850, and . in b.nc at {name} = 200"):
+            otdgen.velocity("?.nc")
+        check(otdgen.velocity([on(one, 0.1), on(other, np.float32(0.1))]))
