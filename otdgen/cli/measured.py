@@ -26,6 +26,7 @@ _TEXT_FLAGS = {
     "units": 'of the velocity, such as "m/s", in place of the file\'s',
     "time_unit": 'of the time, such as hours or "hours since 1996-01-05"',
     "length_unit": "of the axes of a plane, such as km",
+    "positive": "up or down: where the values of the vertical axis grow, if the file is not clear",
 }
 _USUAL_POINTS = 200_000  # of a default grid, unless that is not twice as fine as the data
 _RANGE_OF_DATES = re.compile(r"(.+):(\d{4}-.+):([^:]+)")

@@ -108,11 +108,33 @@ def role_of(coordinate: Any) -> Role | None:
     return next((role for role, pattern in _AXIS_NAMES.items() if any(map(pattern.fullmatch, names))), None)
 
 
-def points_down(variable: Any) -> bool:
-    """Of a vertical axis, or of a vertical velocity."""
-    if positive := attribute(variable, "positive"):
-        return positive.lower() == "down"
-    return any(word in label for label in _labels(variable)[:2] for word in ("depth", "downward"))
+def _description(variable: Any) -> str:
+    return " ".join([*_labels(variable)[:2], attribute(variable, "long_name").lower()])
+
+
+def direction_of(w: Any) -> str:
+    """Where a positive vertical velocity points, "up" or "down". Empty if it does not say."""
+    said = re.search(r"(up|down)ward|positive\W+(up|down)", _description(w))
+    return attribute(w, "positive").lower() or (said[1] or said[2] if said else "")
+
+
+def growing_direction(axis: Any, w: Any, is_geographic: bool) -> str:
+    """Where the values of a vertical axis grow, "up" or "down". Empty unless the file is clear."""
+    words, positive = _description(axis), attribute(axis, "positive").lower()
+    is_depth, is_height = (bool(re.search(x, words)) for x in ("depth|below", "height|altitude|elevation|above"))
+    is_negative, is_positive = axis.values.max() <= 0, axis.values.min() >= 0
+    if positive in ("up", "down"):
+        # Some models write the attribute whatever the sign. Taken at its word, it puts their sea in the air.
+        is_doubtful = is_negative if positive == "down" else is_positive and is_depth and not is_height
+        return "" if is_doubtful else positive
+    if is_depth and is_height:
+        return ""
+    if is_height or is_negative:
+        return "up"
+    if is_depth:
+        return "down" if is_positive else ""
+    # Where nothing speaks of up or down, w is the rate of z.
+    return "up" if not (is_geographic or direction_of(w)) or "upward_air" in _description(w) else ""
 
 
 def _partners(name: str, of: str, wanted: str, fields: Mapping[str, Any]) -> list[str]:

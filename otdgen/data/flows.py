@@ -31,6 +31,7 @@ class Options:
     select: Mapping[str, Any]
     degree: Any
     bridge_gaps: bool
+    positive: str | None
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class _Field(NamedTuple):
     name: str
     grid: Grid
     unit: str
-    points_down: bool
+    sign: int  # -1 for a vertical velocity that points against its axis
 
 
 def read_flow(data: Any, options: Options) -> Flow:
@@ -79,9 +80,7 @@ def read_flow(data: Any, options: Options) -> Flow:
             if has_units and speed is None:
                 raise _ask_for_units(field, options)
             scale = _scale(field, speed, axes[_ROLES[key]], time_unit, in_degrees) if speed else 1.0
-            if key == "w" and field.points_down != conventions.points_down(field.grid.space[Role.VERTICAL]):
-                scale = -scale
-            piece = _piece(field, first, axes, scale)
+            piece = _piece(field, first, axes, field.sign * scale)
             for frame, time in enumerate(next(each_time, [0.0])):
                 places[np.searchsorted(moments, time, "right") - 1][component].append((piece, frame))
 
@@ -123,15 +122,26 @@ def _fields(found: Sequence[Source], options: Options) -> dict[str, list[_Field]
             for key, name in names.items():
                 if name in dataset.data_vars:
                     grid = grids.grid_of(dataset, name, options.select, "w" in names, bool(options.time_unit))
-                    described = (unit_of(dataset[name]), conventions.points_down(dataset[name]))
-                    fields[key].append(_Field(source, name, grid, *described))
+                    sign = _sign(dataset[name], grid, options) if key == "w" else 1
+                    fields[key].append(_Field(source, name, grid, unit_of(dataset[name]), sign))
         finally:
             if isinstance(source, str):
                 dataset.close()
-    if "w" in names and Role.VERTICAL not in fields["w"][0].grid.space:
-        raise InputError(f"{names['w']} is a vertical velocity, but has no vertical axis that is free. Leave out w.")
     _refuse_mixed_layers([field for own in fields.values() for field in own])
     return fields
+
+
+def _sign(w: Any, grid: Grid, options: Options) -> int:
+    axis = grid.space.get(Role.VERTICAL)
+    if axis is None:
+        raise InputError(f"{w.name} is a vertical velocity, but has no vertical axis that is free. Leave out w.")
+    positive = options.positive or conventions.growing_direction(axis, w, grid.is_geographic)
+    if not positive:
+        raise InputError(
+            f"Cannot tell whether {axis.name} ({axis.values.min():g} to {axis.values.max():g}) grows upward or "
+            f'downward, which decides where {w.name} moves a particle. Give positive="up" or "down" (--positive).'
+        )
+    return 1 if (positive == "down") == (conventions.direction_of(w) == "down") else -1
 
 
 def _refuse_mixed_layers(fields: Sequence[_Field]) -> None:
@@ -257,7 +267,8 @@ def _piece(field: _Field, first: _Field, axes: Mapping[Role, Axis], scale: float
 
 def _origin(options: Options) -> dict[str, Any]:
     """The options that were given. A result records them."""
-    given = {name: getattr(options, name) for name in ("units", "time_unit", "length_unit", "bridge_gaps")}
+    names = ("units", "time_unit", "length_unit", "bridge_gaps", "positive")
+    given = {name: getattr(options, name) for name in names}
     given["select"] = {
         name: np.asarray(value).tolist() if np.asarray(value).dtype.kind in "fiub" else str(value)
         for name, value in options.select.items()

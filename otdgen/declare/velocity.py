@@ -27,6 +27,7 @@ def velocity(
     length_unit: str | None = None,
     degree: Any = 3,
     bridge_gaps: bool = False,
+    positive: str | None = None,
 ) -> System:
     """The motion of a particle in a measured or simulated flow. The frames are read when a run needs them.
 
@@ -36,6 +37,7 @@ def velocity(
     select: a value on each further axis, such as {"level": 500}.
     degree: 3 for a cubic spline, 1 for linear; or one for each of time, height, north and east that the flow has.
     bridge_gaps: interpolate across frames that are missing.
+    positive: "up" or "down", where the values of the vertical axis grow, in place of what the file says.
 
     The states have the names of the file's coordinates, east before north. With dates, or on the sphere, time is
     in days from the first frame.
@@ -45,10 +47,11 @@ def velocity(
             raise InputError(f"{name} must be the name of a unit, not {value!r}.")
     if select is not None and not isinstance(select, Mapping):
         raise InputError(f"select must be a dict from axes to values, such as {{'level': 500}}, not {select!r}.")
+    if positive not in (None, "up", "down"):
+        raise InputError(f'positive must be "up" or "down", where the vertical axis grows, not {positive!r}.')
     names = {"u": u, "v": v, "w": w}
-    return _system(
-        read_flow(data, Options(names, units, time_unit, length_unit, select or {}, degree, bool(bridge_gaps)))
-    )
+    options = Options(names, units, time_unit, length_unit, select or {}, degree, bool(bridge_gaps), positive)
+    return _system(read_flow(data, options))
 
 
 def _system(flow: Flow) -> System:

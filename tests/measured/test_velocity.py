@@ -295,3 +295,36 @@ def test_files_of_different_levels_are_not_joined(name, at):
         with pytest.raises(InputError, match=f"a.nc is at {name} = 850, and . in b.nc at {name} = 200"):
             otdgen.velocity("?.nc")
         check(otdgen.velocity([on(one, 0.1), on(other, np.float32(0.1))]))
+
+
+def rising(name, sign, attributes):
+    """Water that rises by 8.64 m a day."""
+    data = rotation(days=[0]).expand_dims({name: sign * np.array([0, 20, 100.0])})
+    data["w"] = (0 * data.u + 1e-4).assign_attrs(units="m/s", standard_name="upward_sea_water_velocity")
+    return with_units(data, name, units="m", **attributes)
+
+
+@pytest.mark.parametrize(
+    ("name", "sign", "attributes", "is_clear"),
+    [
+        ("depth", 1, {}, True),
+        ("depth", -1, {}, True),
+        ("z", -1, {}, True),
+        ("lev", 1, {"long_name": "depth below sea surface"}, True),
+        ("lev", 1, {"positive": "down"}, True),
+        ("lev", 1, {}, False),
+        ("z", 1, {}, False),
+        ("z", -1, {"positive": "down"}, False),
+        ("depth", 1, {"positive": "up"}, False),
+    ],
+)
+def test_rising_water_nears_the_surface(name, sign, attributes, is_clear):
+    data, options = rising(name, sign, attributes), {}
+    if not is_clear:
+        with pytest.raises(InputError, match=r"upward or downward.*positive="):
+            otdgen.velocity(data)
+        options = {"positive": "down" if sign > 0 else "up"}
+    sinking = data.assign(w=(-data.w).assign_attrs(units="m/s", standard_name="", long_name="Downward velocity"))
+    for given in (data, sinking):
+        result = otdgen.ftle(otdgen.velocity(given, **options), [0, 0, 50 * sign], 1)
+        assert result.state[2] == pytest.approx(sign * (50 - 8.64))
