@@ -89,7 +89,7 @@ def read_flow(data: Any, options: Options) -> Flow:
     if not is_steady:
         name = str(first.grid.time.name)
         table_axes.insert(0, Axis(name, sorted_nodes(moments, name)[0], degrees[0], unit=time_unit, calendar=calendar))
-    is_in_metres = is_geographic and not in_degrees and "w" not in fields
+    is_in_metres = is_geographic and not in_degrees
     shape = tuple(len(axis.nodes) for axis in axes.values())
     table = Table(
         components=tuple(own[0].name for own in fields.values()),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from otdgen.data.fills import Peak, peak_of, refuse_fill
 from otdgen.errors import InputError
 
 # A path, or else an xarray.Dataset.
@@ -130,7 +131,7 @@ class Frames:
     places: Sequence[Sequence[Sequence[Place]]]
     shape: tuple[int, ...]  # of a frame
     is_steady: bool
-    fastest: float = np.inf  # in the table's units
+    fastest: float = np.inf  # of the horizontal components, in m/s
 
     def __call__(self, frames: range) -> Iterator[np.ndarray]:
         if self.is_steady:
@@ -140,6 +141,7 @@ class Frames:
 
     def _frames(self, frames: range) -> Iterator[np.ndarray]:
         open_now: dict[int, tuple[Any, contextlib.ExitStack]] = {}
+        peaks: list[Peak] = []
         try:
             for frame in frames:
                 sources = {id(piece.source): piece for places in self.places[frame] for piece, _ in places}
@@ -151,21 +153,34 @@ class Frames:
                     stack = contextlib.ExitStack()
                     open_now[key] = (stack.enter_context(opened(sources[key].source)), stack)
                 datasets = {key: dataset for key, (dataset, _) in open_now.items()}
-                yield np.stack([self._component(places, datasets) for places in self.places[frame]], axis=-1)[None]
+                components = [
+                    self._component(places, datasets, self.fastest if index < 2 else np.inf, peaks)
+                    for index, places in enumerate(self.places[frame])
+                ]
+                yield np.stack(components, axis=-1)[None]
+            refuse_fill(peaks)
         finally:
             for _, stack in open_now.values():
                 stack.close()
 
-    def _component(self, places: Sequence[Place], datasets: Mapping[int, Any]) -> np.ndarray:
+    def _component(
+        self, places: Sequence[Place], datasets: Mapping[int, Any], fastest: float, peaks: list[Peak]
+    ) -> np.ndarray:
+        """Also adds its peak to `peaks`."""
         if not places:
             return np.full(self.shape, np.nan)
         first, *others = (piece.read(datasets[id(piece.source)], frame) for piece, frame in places)
         name, sources = places[0][0].name, " and ".join(label(piece.source) for piece, _ in places[:2])
         if not all(np.array_equal(first, other, equal_nan=True) for other in others):
             raise InputError(f"{sources} give different values of {name} for the same time. Leave one of them out.")
-        if (np.abs(first) > self.fastest).any():
+        if (np.abs(first) > fastest).any():
             raise InputError(
                 f"{name} in {sources} reaches {np.nanmax(np.abs(first)):.3g} m/s, which no wind or current does. "
                 "Give the right units= (--units), or mask its fill value in a Dataset."
             )
+        piece = places[0][0]
+        peak = peak_of(first, piece.scale, name, sources)
+        # A file that bounds its values on both sides has vouched for them.
+        is_vouched = max(map(abs, _valid_range(datasets[id(piece.source)].variables[name]))) < _UNWRITTEN
+        peaks.append(peak._replace(repeats=0) if is_vouched else peak)
         return first

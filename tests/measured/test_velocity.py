@@ -328,3 +328,41 @@ def test_rising_water_nears_the_surface(name, sign, attributes, is_clear):
     for given in (data, sinking):
         result = otdgen.ftle(otdgen.velocity(given, **options), [0, 0, 50 * sign], 1)
         assert result.state[2] == pytest.approx(sign * (50 - 8.64))
+
+
+def planar(scale=1.0, units=None, lengths=None, times=None):
+    """A saddle whose exponents are ±scale / 10."""
+    data = xr.Dataset(coords={"t": np.arange(4.0), "y": np.linspace(-4, 4, 9), "x": np.linspace(-4, 4, 9)})
+    t, y, x = xr.broadcast(data.t, data.y, data.x)
+    data = data.assign(u=(scale * x / 10).copy(), v=(-scale * y / 10).copy())
+    for name, unit in {"u": units, "v": units, "x": lengths, "y": lengths, "t": times}.items():
+        data[name].attrs = {"units": unit} if unit else {}
+    return data
+
+
+@pytest.mark.parametrize("where", [np.s_[:, :, -1], np.s_[1, 0, 0], np.s_[2]], ids=["edge", "one vector", "a frame"])
+@pytest.mark.parametrize(("scale", "fill"), [(1, -9999), (1e-6, -0.0123), (1e3, -9999), (1e6, 1e20)])
+def test_an_undeclared_fill_in_a_plane_is_refused_in_any_units(scale, fill, where):
+    data = planar(scale)
+    data.u[where] = data.v[where] = fill
+    with pytest.raises(InputError, match="looks like a fill value"):
+        otdgen.ftle(otdgen.velocity(data), [0, 0], 1e-9)
+
+
+@pytest.mark.parametrize(("name", "fill"), [("u", -9999), ("v", -999), ("w", -9999)])
+def test_an_undeclared_fill_in_three_dimensions_is_refused(name, fill):
+    data = rising("depth", 1, {}).copy(deep=True)
+    data[name][..., -2:] = fill
+    with pytest.raises(InputError, match=f"{name} in .*fill value"):
+        otdgen.ftle(otdgen.velocity(data), [90, 0, 50], 1)
+
+
+def test_real_extremes_are_no_fill():
+    assert_allclose(otdgen.ftle(otdgen.velocity(planar(99990 / 4)), [0, 0], 1e-4).exponents, [2499.75, -2499.75])
+    stream = planar(1e-3)
+    stream.u[:] = 1
+    assert otdgen.ftle(otdgen.velocity(stream), [0, 0], 1).state[0] == pytest.approx(1)
+    lid = planar(1e-3)
+    lid.u[:, -1] = 1
+    lid.u.attrs["valid_range"] = [-1.0, 1.0]
+    assert_allclose(otdgen.ftle(otdgen.velocity(lid, degree=1), [0, 0], 1).exponents, [1e-4, -1e-4], atol=1e-9)
