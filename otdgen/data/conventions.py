@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.data.units import duration_unit
+from otdgen.data.units import duration_unit, speed_unit
 from otdgen.errors import InputError, suggest
 
 
@@ -152,6 +152,26 @@ def _by_standard_name(component: str, fields: Mapping[str, Any]) -> list[str]:
     return [name for name, field in fields.items() if pattern.search(attribute(field, "standard_name"))]
 
 
+def _is_ice(field: Any) -> bool:
+    return "_ice_" in attribute(field, "standard_name")
+
+
+def _rivals(name: str, fields: Mapping[str, Any]) -> list[str]:
+    """Other eastward speeds. Ice and wind ride along in files of currents, so their standard names settle nothing."""
+    standard = attribute(fields[name], "standard_name")
+    if not standard or "sea_water" in standard:
+        return []
+    return [
+        other
+        for other, field in fields.items()
+        if other != name
+        and _partners(other, "u", "v", fields)
+        and not (_is_axis(field) or re.search("err|std|uncert", other))
+        and (_is_ice(fields[name]) or not attribute(field, "standard_name"))
+        and (not unit_of(field) or speed_unit(unit_of(field)))
+    ]
+
+
 def components(fields: Mapping[str, Any], given: Mapping[str, str | None]) -> dict[str, str]:
     """The names of "u", of "v" and, if there is one, of "w". `fields` have two axes or more."""
     names = {component: name for component, name in given.items() if name is not None}
@@ -161,8 +181,8 @@ def components(fields: Mapping[str, Any], given: Mapping[str, str | None]) -> di
     for component, other in ("uv", "vu"):
         if component in names:
             continue
-        found = _partners(names[other], other, component, fields) if other in names else []
-        found = found or _by_standard_name(component, fields)
+        partners = _partners(names[other], other, component, fields) if other in names else []
+        found = partners or _by_standard_name(component, fields)
         if not found and other not in names and component in fields:
             found = [component]
         if not found and other not in names:
@@ -171,6 +191,12 @@ def components(fields: Mapping[str, Any], given: Mapping[str, str | None]) -> di
             ]
         # Beside ubar and uice, u is the velocity itself.
         found = [component] if component in found else found
+        if other in names:
+            found = [
+                name for name in found if name in partners or _is_ice(fields[name]) == _is_ice(fields[names[other]])
+            ]
+        elif len(found) == 1:
+            found += _rivals(found[0], fields)
         if not found and other in names:
             raise InputError(
                 f"{names[other]} has no {_MARKS[0][component]} partner. Give its file too, or name it with "

@@ -366,3 +366,25 @@ def test_real_extremes_are_no_fill():
     lid.u[:, -1] = 1
     lid.u.attrs["valid_range"] = [-1.0, 1.0]
     assert_allclose(otdgen.ftle(otdgen.velocity(lid, degree=1), [0, 0], 1).exponents, [1e-4, -1e-4], atol=1e-9)
+
+
+def beside(medium, own=("uo", "vo")):
+    data = rotation().rename(u=own[0], v=own[1])
+    for name, way in (("usi", "eastward"), ("vsi", "northward")):
+        data[name] = (0 * data[own[0]]).assign_attrs(units="m/s", standard_name=f"{way}_{medium}")
+    return data
+
+
+@pytest.mark.parametrize("medium", ["sea_ice_velocity", "wind"])
+@pytest.mark.parametrize("own", [("uo", "vo"), ("u", "v")])
+def test_ice_or_wind_beside_an_unlabelled_current_is_asked_about(medium, own):
+    data = beside(medium, own)
+    with pytest.raises(InputError, match=f"u= and v=.*usi, {own[0]}"):
+        otdgen.velocity(data)
+    check(otdgen.velocity(data, u=own[0]))
+    assert_array_equal(otdgen.ftle(otdgen.velocity(data[["usi", "vsi"]]), POINTS, 1).state, POINTS)
+
+
+def test_ice_is_no_partner_for_a_current():
+    with pytest.raises(InputError, match="uo has no northward partner"):
+        otdgen.velocity(beside("sea_ice_velocity").drop_vars("vo"), u="uo")
