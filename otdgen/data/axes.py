@@ -1,12 +1,13 @@
 """One axis of a table."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from otdgen.data.dates import Calendar
+from otdgen.data.dates import Calendar, duration_in_days, is_date
 from otdgen.errors import DeclarationError
 
 # A point this far outside, in cells, is still on the edge: one that slides along a wall must not leave by rounding.
@@ -52,6 +53,23 @@ class Axis:
 
     def wrapped(self, x: np.ndarray) -> np.ndarray:
         return x if self.period is None else x - self.period * np.floor((x - self.seam) / self.period)
+
+    def numbers(self, given: Any) -> Any:
+        """Dates and lengths of time as days. Anything else is left as it is."""
+        values = np.asarray(given)
+        first = values.flat[0] if values.size else None
+        if is_date(first):
+            if self.calendar is None:
+                raise DeclarationError(f"The axis {self.name} has no dates, so it cannot take {first}. Give a number.")
+            days: Callable[[Any], float | None] = self.calendar.days
+        elif duration_in_days(first) is not None:
+            if self.unit != "day":
+                raise DeclarationError(f"The axis {self.name} has no unit, so it cannot take {first}. Give a number.")
+            days = duration_in_days
+        else:
+            return given
+        # NaT is the one that differs from itself.
+        return np.array([days(x) if x == x else np.nan for x in values.flat], float).reshape(values.shape)[()]
 
     def text(self, value: float) -> str:
         return self.calendar.date(value) if self.calendar else f"{value:g}"

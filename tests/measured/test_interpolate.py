@@ -140,3 +140,19 @@ def test_a_lattice_may_look_up_each_site():
 def test_bad_tables_are_refused(make, cause):
     with pytest.raises(DeclarationError, match=cause):
         make()
+
+
+def test_a_table_on_dates_takes_dates():
+    hours = np.arange(24) * np.timedelta64(1, "h")
+    dates = np.datetime64("2020-01-01", "ns") + hours
+    table = interpolate(np.arange(24.0), dates)
+    for date in (dates[3], "2020-01-01T03:00", dates[3].astype("M8[s]").item(), 0.125):
+        assert table(date) == pytest.approx(3)
+    assert_allclose(table(xr.DataArray(dates)), np.arange(24), atol=1e-9)
+    assert np.isnan(table(np.array(["NaT", "2021-01-01"], "M8[D]"))).all()
+    assert interpolate(np.arange(24.0), hours)(hours[5]) == pytest.approx(5)
+    plane = interpolate(np.outer(np.arange(24.0), [0, 1]), dates, [0, 1])
+    assert float(plane(dates[6], x).subs(x, 0.5)) == pytest.approx(3)
+    for time in (dates[3], hours[3]):
+        with pytest.raises(DeclarationError, match="Give a number"):
+            interpolate(np.arange(24.0), np.arange(24))(time)
