@@ -11,7 +11,7 @@ from otdgen.data.units import DAY, duration_unit
 from otdgen.errors import InputError
 
 _DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(?:[T ](\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?\s*(?:Z|UTC|\+00:?00)?")
-_DURATION = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-df-zA-DF-Z][a-zA-Z]*)")
+_DURATION = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-df-zA-DF-Zµμ][a-zA-Z]*)")
 # The names of the civil calendar, which differ only before 1582.
 _CIVIL = ("standard", "gregorian", "proleptic_gregorian")
 

@@ -141,8 +141,12 @@ def _decoded(coordinate: Any, time_unit: str | None, needs_unit: bool) -> tuple[
         import cftime
 
         calendar = conventions.attribute(coordinate, "calendar") or conventions.attribute(coordinate, "calendar_type")
+        step, since, origin = unit.partition(" since ")
+        if (seconds := duration_unit(step)) and seconds < 1e-3:
+            # cftime knows nothing finer.
+            values, step = np.round(values * (seconds / 1e-6)), "microseconds"
         try:
-            return counted_days(cftime.num2date(values, unit, calendar.lower() or "standard"))
+            return counted_days(cftime.num2date(values, step + since + origin, calendar.lower() or "standard"))
         except (ValueError, OverflowError, TypeError) as error:
             raise InputError(f"Cannot read the times of {coordinate.name} in {unit!r}: {error}. {_ASK}.") from None
     if unit and not duration_unit(unit):

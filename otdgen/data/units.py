@@ -1,6 +1,7 @@
 """The units of lengths, times and speeds, as files spell them."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 DAY = 86400.0  # seconds
@@ -10,21 +11,25 @@ _METRES = {
     **dict.fromkeys(("km", "kilometer", "kilometre"), 1e3),
     **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e-2),
     **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e-3),
-    **dict.fromkeys(("um", "µm", "micron", "micrometer", "micrometre"), 1e-6),
+    **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre"), 1e-6),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("mi", "mile"), 1609.344),
     **dict.fromkeys(("nmi", "nautical_mile"), 1852.0),
 }
 _SECONDS = {
+    **dict.fromkeys(("ns", "nsec", "nanosecond"), 1e-9),
+    **dict.fromkeys(("us", "μs", "usec", "microsecond"), 1e-6),
     **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
     **dict.fromkeys(("s", "sec", "second"), 1.0),
     **dict.fromkeys(("min", "minute"), 60.0),
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
     **dict.fromkeys(("d", "day"), DAY),
     "week": 7 * DAY,
+    **dict.fromkeys(("yr", "year"), 365.25 * DAY),
 }
 _NAMED_SPEEDS = {**dict.fromkeys(("knot", "knots", "kt", "kts", "kn"), "nmi/h"), "mph": "mi/h"}
-_QUOTIENT = re.compile(r"(\w+)\s*(?:/|\sper\s)\s*(\w+)|(\w+)[\s.*]+([^\W\d]+)\s*(?:\*\*|\^)?[({]?-1[)}]?|([ck]?m)(s)-1")
+_INVERSE = r"\s*(?:\*\*|\^)?[({]?[-\N{MINUS SIGN}]1[)}]?"
+_QUOTIENT = re.compile(r"(\w+)\s*(?:/|\sper\s)\s*(\w+)|(?:(\w+)[\s.*·⋅]+([^\W\d]+)|([ckmuμ]?m)(s))" + _INVERSE)
 
 
 class Speed(NamedTuple):
@@ -32,8 +37,13 @@ class Speed(NamedTuple):
     seconds: float
 
 
+def _plain(text: str) -> str:
+    """Superscripts become digits, and the micro sign the Greek letter."""
+    return unicodedata.normalize("NFKC", text).strip().lower()
+
+
 def _known(table: dict[str, float], word: str) -> float | None:
-    word = word.strip().lower()
+    word = _plain(word)
     # "ms" is no plural.
     return table.get(word) or (table.get(word[:-1]) if len(word) > 2 and word.endswith("s") else None)
 
@@ -58,7 +68,7 @@ def is_degrees(text: str) -> bool:
 
 
 def speed_unit(text: str) -> Speed | None:
-    text = text.strip().lower()
+    text = _plain(text)
     match = _QUOTIENT.fullmatch(_NAMED_SPEEDS.get(text, text))
     if match is None:
         return None

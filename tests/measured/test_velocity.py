@@ -203,6 +203,7 @@ def test_what_a_file_leaves_open_is_asked(make, options, cause):
 
 def test_the_spellings_of_speeds():
     assert {speed_unit(text) for text in ("m/s", "m s**-1", "m.s^-1", "ms-1", "Meters per second")} == {(1, 1)}
+    assert {speed_unit(text) for text in ("ms^-1", "ms**-1", "m s⁻¹", "ms⁻¹", "m·s⁻¹")} == {(1, 1)}
     assert speed_unit("knots") == (1852, 3600) and speed_unit("degree/day") == (None, 86400)
     assert [speed_unit(text) for text in ("m", "m s-2", "Pa s-1", "m2/s")] == [None] * 4
 
@@ -388,3 +389,19 @@ def test_ice_or_wind_beside_an_unlabelled_current_is_asked_about(medium, own):
 def test_ice_is_no_partner_for_a_current():
     with pytest.raises(InputError, match="uo has no northward partner"):
         otdgen.velocity(beside("sea_ice_velocity").drop_vars("vo"), u="uo")
+
+
+@pytest.mark.parametrize("origin", ["2004-02-26", "1970-01-01", "2004-02-25 23:59:59.999999744"])
+def test_times_in_nanoseconds(origin):
+    data = xr.decode_cf(rotation())
+    data.to_netcdf("ns.nc", encoding={"time": {"units": f"nanoseconds since {origin}", "dtype": "i8"}})
+    check(otdgen.velocity("ns.nc"), as_given={"t0": "2004-02-27"})
+
+
+@pytest.mark.parametrize(
+    ("speed", "length", "time", "factor"),
+    [("m/yr", "km", "days", 1e-3 / 365.25), ("\u03bcm/s", "\u00b5m", "us", 1e-6), ("mm s⁻¹", "m", "ms", 1e-6)],
+)
+def test_the_units_of_glaciers_and_microscopes(speed, length, time, factor):
+    result = otdgen.ftle(otdgen.velocity(planar(1 / factor, speed, length, time)), [0, 0], 2)
+    assert_allclose(result.exponents, [0.1, -0.1])
