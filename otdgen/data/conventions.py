@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.data.units import duration_unit, speed_unit
+from otdgen.data.units import duration_unit, is_frames, speed_unit
 from otdgen.errors import InputError, suggest
 
 
@@ -95,7 +95,7 @@ def is_member(variable: Any) -> bool:
 
 def role_of(coordinate: Any) -> Role | None:
     unit = unit_of(coordinate)
-    if is_dated(coordinate) or coordinate.dtype.kind == "m" or duration_unit(unit):
+    if is_dated(coordinate) or coordinate.dtype.kind == "m" or duration_unit(unit) or is_frames(unit):
         return Role.TIME
     if is_longitude(coordinate) or is_latitude(coordinate):
         return Role.EAST if is_longitude(coordinate) else Role.NORTH

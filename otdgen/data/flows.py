@@ -164,7 +164,9 @@ def _is_three_dimensional(u: Any, w: Any, options: Options) -> bool:
         return True
     free = [u[name] for name in u.dims if name in u.coords and u.sizes[name] > 1 and name not in options.select]
     heights = [unit_of(axis) for axis in free if conventions.role_of(axis) is Role.VERTICAL]
-    return set(u.dims) == set(w.dims) and any(not unit or units.length_unit(unit) for unit in heights)
+    return set(u.dims) == set(w.dims) and any(
+        not unit or units.length_unit(unit) or units.is_pixels(unit) for unit in heights
+    )
 
 
 def _ask_for_units(field: _Field, options: Options) -> InputError:
@@ -215,8 +217,10 @@ def _moments(times: Times | None) -> np.ndarray:
 def _time_unit(times: Times | None, is_geographic: bool, is_steady: bool, speed: units.Speed | None) -> str:
     if is_geographic:
         return "day"
-    if times and (times.unit or not is_steady):
-        return units.duration_name(units.duration_unit(times.unit))
+    if is_steady and speed and speed.per_frame:
+        return "frame"
+    if times and (units.duration_unit(times.unit) or not is_steady):
+        return units.duration_name(units.duration_unit(times.unit)) or times.unit
     return units.duration_name(speed.seconds if speed else None)
 
 
@@ -231,6 +235,16 @@ def _space_axes(field: _Field, degrees: Sequence[int], options: Options) -> dict
 
 def _scale(field: _Field, speed: units.Speed, axis: Axis, time_unit: str, in_degrees: bool) -> float:
     """From the file's numbers to the table's."""
+    if speed.per_frame != units.is_frames(time_unit):
+        raise InputError(
+            f"The time is in {time_unit}s, but {field.name} is {'' if speed.per_frame else 'not '}per frame, and the "
+            'frame rate is unknown. Give units= (--units) and time_unit= (--time-unit) that agree, as "px/frame" and "frame" do.'
+        )
+    if axis.unit and speed.in_pixels != units.is_pixels(axis.unit):
+        raise InputError(
+            f"The axis {axis.name} is in {axis.unit!r}, but {field.name} is {'' if speed.in_pixels else 'not '}in pixels, "
+            "whose size is unknown. Convert one in a Dataset, or give units= (--units) or length_unit= (--length-unit)."
+        )
     per_time = (units.duration_unit(time_unit) or speed.seconds) / speed.seconds
     is_angle = units.is_degrees(axis.unit)
     if (speed.metres is None) != (is_angle and in_degrees):
@@ -239,10 +253,10 @@ def _scale(field: _Field, speed: units.Speed, axis: Axis, time_unit: str, in_deg
         return per_time
     if axis.unit in ("degrees_east", "degrees_north"):
         return speed.metres / speed.seconds
-    metres = units.length_unit(axis.unit)
+    metres = 1.0 if units.is_pixels(axis.unit) else units.length_unit(axis.unit)
     if metres is None:
         has = f"is in {axis.unit!r}, which is no unit of length" if axis.unit else "has no unit"
-        raise InputError(f'The axis {axis.name} {has}. Give length_unit= (--length-unit), such as "m" or "km".')
+        raise InputError(f'The axis {axis.name} {has}. Give length_unit= (--length-unit), such as "m" or "px".')
     return speed.metres / metres * per_time
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from otdgen.data import conventions
 from otdgen.data.dates import Calendar, counted_days, duration_in_days, is_date, same_calendar
-from otdgen.data.units import DAY, duration_unit
+from otdgen.data.units import DAY, duration_unit, is_frames
 from otdgen.errors import InputError
 
 _ASK = 'Give time_unit= (--time-unit), such as "hours" or "hours since 1996-01-05"'
@@ -80,6 +80,8 @@ def read_times(clocks: Sequence[Clock], time_unit: str | None, in_days: bool, ne
     values, unit = [values for values, _ in read], units.pop()
     if not in_days:
         return Times(values, unit, None)
+    if is_frames(unit):
+        raise InputError(f"On the sphere, time cannot be counted in frames. {_ASK}.")
     first = min(times.min() for times in values)
     return Times([(times - first) * (duration_unit(unit) or DAY) / DAY for times in values], "day", None)
 
@@ -149,8 +151,10 @@ def _decoded(coordinate: Any, time_unit: str | None, needs_unit: bool) -> tuple[
             return counted_days(cftime.num2date(values, step + since + origin, calendar.lower() or "standard"))
         except (ValueError, OverflowError, TypeError) as error:
             raise InputError(f"Cannot read the times of {coordinate.name} in {unit!r}: {error}. {_ASK}.") from None
+    if is_frames(unit):
+        return values.astype(float), "frame"
     if unit and not duration_unit(unit):
         raise InputError(f"{unit!r} is no unit of time that otdgen knows. {_ASK}.")
     if needs_unit and not unit:
-        raise InputError(f"The time {coordinate.name} has no unit. {_ASK}.")
+        raise InputError(f'The time {coordinate.name} has no unit. {_ASK}, or "frame".')
     return values.astype(float), unit

@@ -35,6 +35,9 @@ _QUOTIENT = re.compile(r"(\w+)\s*(?:/|\sper\s)\s*(\w+)|(?:(\w+)[\s.*·⋅]+([^\W
 class Speed(NamedTuple):
     metres: float | None  # None for degrees
     seconds: float
+    # A camera's units count as 1, and convert to no others.
+    in_pixels: bool = False
+    per_frame: bool = False
 
 
 def _plain(text: str) -> str:
@@ -67,11 +70,20 @@ def is_degrees(text: str) -> bool:
     return text.strip().lower().startswith(("deg", "°"))
 
 
+def is_pixels(text: str) -> bool:
+    return _plain(text) in ("px", "pix", "pixel", "pixels")
+
+
+def is_frames(text: str) -> bool:
+    return _plain(text) in ("frame", "frames")
+
+
 def speed_unit(text: str) -> Speed | None:
     text = _plain(text)
     match = _QUOTIENT.fullmatch(_NAMED_SPEEDS.get(text, text))
     if match is None:
         return None
     length, time = filter(None, match.groups())
-    metres, seconds = length_unit(length), duration_unit(time)
-    return Speed(metres, seconds) if seconds and (metres or is_degrees(length)) else None
+    in_pixels, per_frame = is_pixels(length), is_frames(time)
+    metres, seconds = 1.0 if in_pixels else length_unit(length), 1.0 if per_frame else duration_unit(time)
+    return Speed(metres, seconds, in_pixels, per_frame) if seconds and (metres or is_degrees(length)) else None

@@ -202,9 +202,9 @@ def test_what_a_file_leaves_open_is_asked(make, options, cause):
 
 
 def test_the_spellings_of_speeds():
-    assert {speed_unit(text) for text in ("m/s", "m s**-1", "m.s^-1", "ms-1", "Meters per second")} == {(1, 1)}
-    assert {speed_unit(text) for text in ("ms^-1", "ms**-1", "m s⁻¹", "ms⁻¹", "m·s⁻¹")} == {(1, 1)}
-    assert speed_unit("knots") == (1852, 3600) and speed_unit("degree/day") == (None, 86400)
+    assert {speed_unit(text)[:2] for text in ("m/s", "m s**-1", "m.s^-1", "ms-1", "Meters per second")} == {(1, 1)}
+    assert {speed_unit(text)[:2] for text in ("ms^-1", "ms**-1", "m s⁻¹", "ms⁻¹", "m·s⁻¹")} == {(1, 1)}
+    assert speed_unit("knots")[:2] == (1852, 3600) and speed_unit("degree/day")[:2] == (None, 86400)
     assert [speed_unit(text) for text in ("m", "m s-2", "Pa s-1", "m2/s")] == [None] * 4
 
 
@@ -405,3 +405,32 @@ def test_times_in_nanoseconds(origin):
 def test_the_units_of_glaciers_and_microscopes(speed, length, time, factor):
     result = otdgen.ftle(otdgen.velocity(planar(1 / factor, speed, length, time)), [0, 0], 2)
     assert_allclose(result.exponents, [0.1, -0.1])
+
+
+def test_pixels_and_frames():
+    given = {"units": "px/frame", "length_unit": "px"}
+    for flow in (
+        otdgen.velocity(planar(1, "pixels/frame", "pixel", "frames")),
+        otdgen.velocity(planar(), **given, time_unit="frame"),
+        otdgen.velocity(planar(times="s").isel(t=0), **given),
+    ):
+        result = otdgen.ftle(flow, [1, 1], 2)
+        assert_allclose(result.state, np.exp([0.2, -0.2]), rtol=1e-6)
+        assert result.settings["time_unit"] == "frame"
+    with pytest.raises(InputError, match="Give a number"):
+        otdgen.ftle(flow, [1, 1], "2s")
+    assert_allclose(otdgen.ftle(otdgen.velocity(planar(1e3, "px/s", "px", "ms")), [0, 0], 2).exponents, [0.1, -0.1])
+
+
+@pytest.mark.parametrize(
+    ("units", "cause"),
+    [
+        (("px/frame", "px", "s"), "frame rate is unknown"),
+        (("px/s", "px", "frame"), "frame rate is unknown"),
+        (("px/s", "mm", "s"), "size is unknown"),
+        (("m/s", "px", "s"), "size is unknown"),
+    ],
+)
+def test_pixels_and_frames_convert_to_nothing_else(units, cause):
+    with pytest.raises(InputError, match=cause):
+        otdgen.velocity(planar(1, *units))
