@@ -115,7 +115,7 @@ def _description(variable: Any) -> str:
 def direction_of(w: Any) -> str:
     """Where a positive vertical velocity points, "up" or "down". Empty if it does not say."""
     said = re.search(r"(up|down)ward|positive\W+(up|down)", _description(w))
-    return attribute(w, "positive").lower() or (said[1] or said[2] if said else "")
+    return attribute(w, "positive").lower().removesuffix("ward") or (said[1] or said[2] if said else "")
 
 
 def growing_direction(axis: Any, w: Any, is_geographic: bool) -> str:

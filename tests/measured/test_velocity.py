@@ -326,7 +326,7 @@ def test_rising_water_nears_the_surface(name, sign, attributes, is_clear):
             otdgen.velocity(data)
         options = {"positive": "down" if sign > 0 else "up"}
     sinking = data.assign(w=(-data.w).assign_attrs(units="m/s", standard_name="", long_name="Downward velocity"))
-    for given in (data, sinking):
+    for given in (data, sinking, data.assign(w=sinking.w.assign_attrs(long_name="", positive="downward"))):
         result = otdgen.ftle(otdgen.velocity(given, **options), [0, 0, 50 * sign], 1)
         assert result.state[2] == pytest.approx(sign * (50 - 8.64))
 
