@@ -238,12 +238,14 @@ def _scale(field: _Field, speed: units.Speed, axis: Axis, time_unit: str, in_deg
     if speed.per_frame != units.is_frames(time_unit):
         raise InputError(
             f"The time is in {time_unit}s, but {field.name} is {'' if speed.per_frame else 'not '}per frame, and the "
-            'frame rate is unknown. Give units= (--units) and time_unit= (--time-unit) that agree, as "px/frame" and "frame" do.'
+            "frame rate is unknown. Give units= (--units) and time_unit= (--time-unit) that agree, "
+            'as "px/frame" and "frame" do.'
         )
     if axis.unit and speed.in_pixels != units.is_pixels(axis.unit):
         raise InputError(
-            f"The axis {axis.name} is in {axis.unit!r}, but {field.name} is {'' if speed.in_pixels else 'not '}in pixels, "
-            "whose size is unknown. Convert one in a Dataset, or give units= (--units) or length_unit= (--length-unit)."
+            f"The axis {axis.name} is in {axis.unit!r}, but {field.name} is {'' if speed.in_pixels else 'not '}in "
+            "pixels, whose size is unknown. Convert one in a Dataset, or give units= (--units) or length_unit= "
+            "(--length-unit)."
         )
     per_time = (units.duration_unit(time_unit) or speed.seconds) / speed.seconds
     is_angle = units.is_degrees(axis.unit)

@@ -334,7 +334,7 @@ def test_rising_water_nears_the_surface(name, sign, attributes, is_clear):
 def planar(scale=1.0, units=None, lengths=None, times=None):
     """A saddle whose exponents are ±scale / 10."""
     data = xr.Dataset(coords={"t": np.arange(4.0), "y": np.linspace(-4, 4, 9), "x": np.linspace(-4, 4, 9)})
-    t, y, x = xr.broadcast(data.t, data.y, data.x)
+    _, y, x = xr.broadcast(data.t, data.y, data.x)
     data = data.assign(u=(scale * x / 10).copy(), v=(-scale * y / 10).copy())
     for name, unit in {"u": units, "v": units, "x": lengths, "y": lengths, "t": times}.items():
         data[name].attrs = {"units": unit} if unit else {}
