@@ -94,8 +94,8 @@ def _rounding_to(wanted: Any, values: np.ndarray) -> np.ndarray:
     distances = np.abs(values - float(wanted))
     spacing = np.sort(np.abs(values - values[distances.argmin()]))[1:2].sum() or abs(values[0])
     decimals = len(np.format_float_positional(wanted).partition(".")[2])
-    # The second term allows for single precision, and for the six digits that a message lists.
-    rounding = 0.5 * 10.0**-decimals + 1e-5 * abs(float(wanted))
+    # The second term allows for single precision.
+    rounding = 0.5 * 10.0**-decimals + 1e-7 * abs(float(wanted))
     return np.flatnonzero(distances <= min(rounding, _NEAR_ENOUGH * spacing))
 
 
@@ -106,7 +106,11 @@ def _choices(coordinate: Any, size: int) -> np.ndarray:
 
 
 def _listed(values: np.ndarray) -> str:
-    texts = [f"{value:g}" if values.dtype.kind in "fiu" else str(value) for value in values]
+    # No digit before the point is dropped, so that what is listed can be selected.
+    texts = [
+        format(value, "g" if abs(value) < 1e5 else ".0f") if values.dtype.kind in "fiu" else str(value)
+        for value in values
+    ]
     return ", ".join(texts if len(texts) <= 8 else [*texts[:6], "…", texts[-1]])
 
 

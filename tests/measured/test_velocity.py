@@ -228,7 +228,9 @@ def test_a_selected_level_may_be_rounded(wanted):
     check(otdgen.velocity(data, units="m/s", select={"depth": wanted}))
 
 
-@pytest.mark.parametrize(("levels", "wanted"), [([200, 850], 250), ([925], 1000), ([0.1, 0.2], 0), ([0.45, 9], 0.47)])
+@pytest.mark.parametrize(
+    ("levels", "wanted"), [([200, 850], 250), ([925], 1000), ([0.1, 0.2], 0), ([0.45, 9], 0.47), ([1234567], 1234570)]
+)
 def test_a_level_that_is_not_there_is_refused(levels, wanted):
     with pytest.raises(InputError, match=f"It has {levels[0]}"):
         otdgen.velocity(rotation().expand_dims(level=levels), select={"level": wanted})
