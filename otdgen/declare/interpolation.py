@@ -15,15 +15,6 @@ from otdgen.errors import DeclarationError
 _SAME = 1e-6  # relative to the period, or to the range of the values
 
 
-class _Function(Interpolant):
-    """Takes the dates and lengths of time that its axes were made from."""
-
-    def __call__(self, *coordinates: Any) -> Any:
-        if len(coordinates) == len(self.orders):
-            coordinates = tuple(map(Axis.numbers, self.table.axes, coordinates))
-        return super().__call__(*coordinates)
-
-
 def interpolate(values: Any, *axes: Any, degree: Any = 3, period: Any = None, name: str | None = None) -> Interpolant:
     """A table as a function that any equation may use, such as forcing(t) or field(t, x, y).
 
@@ -55,7 +46,7 @@ def interpolate(values: Any, *axes: Any, degree: Any = 3, period: Any = None, na
         is_closed = own_period is not None
         made.append(Axis(names[index], nodes, own_degree, own_period and float(own_period), is_closed, unit, calendar))
     table = Table((str(name or "table"),), tuple(made), InMemory(samples[..., None]))
-    return _Function(table, 0, (0,) * len(made))
+    return Interpolant(table, 0, (0,) * len(made))
 
 
 def _checked_samples(values: Any, axes: tuple[Any, ...]) -> np.ndarray:

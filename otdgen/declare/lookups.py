@@ -45,6 +45,7 @@ class Interpolant:
         if len(coordinates) != len(self.orders):
             names = ", ".join(axis.name for axis in self.table.axes)
             raise DeclarationError(f"{self.__name__} takes one argument for each axis: ({names}). Give these.")
+        coordinates = tuple(axis.numbers(x) for axis, x in zip(self.table.axes, coordinates, strict=True))
         if not any(isinstance(x, sp.Basic) for x in coordinates):
             return self._values(coordinates)
         arguments = [sp.sympify(x, strict=True) for x in coordinates]
