@@ -4,10 +4,10 @@
 cdef double DRIFT = 15
 # A step this much shorter than the longest so far may hold a jump of f.
 cdef double CRAMPED = 0.02
-# Columns whose entries overlap by less than rounding would leave belong to separate parts of the system.
-cdef double SEPARATE = 1e-18
-# A gain of fewer powers of two is not worth that test.
-cdef double SMALL_GAIN = 8
+# Two columns' entries overlap by less than the first only in separate parts of a system. Up to the second, the overlap
+# may itself be what Gram-Schmidt's rounding has left.
+cdef double SEPARATE = 1e-18, NOISY = 1e-11
+cdef double SMALL_GAIN = 8  # in powers of two
 # This many make 1e-4 of a thousand roundings. One iteration of a map may cost several, and a step hides part of a gain.
 cdef double MOST_GAIN = 29
 
@@ -38,13 +38,18 @@ cdef inline void note_scale(Signs* signs, const Factors* factors) noexcept nogil
     signs.low = at_most(signs.low, level)
 
 
-cdef mask are_separate(const Problem* problem, const vec* a, const vec* b) noexcept nogil:
-    """Where no error in one column can lie along the other."""
+cdef inline vec exposure(const Problem* problem, const vec* a, const vec* b) noexcept nogil:
+    """As a power of two, the share of one column's errors that can lie along the other.
+
+    It is small where the states differ much in size, and nothing between separate parts of a system.
+    """
     cdef Py_ssize_t row
     cdef vec shared = splat(0)
     for row in range(problem.rows):
         shared += absolute(a[row] * b[row])
-    return less(total(shared, problem.along), splat(SEPARATE))
+    shared = total(shared, problem.along)
+    cdef vec power = keep(less(splat(NOISY), shared), exponent(at_most(4.0 * shared, splat(1))))
+    return select(less(shared, splat(SEPARATE)), splat(-INFINITY), power)
 
 
 cdef inline vec gain_on(const Factors* factors, const vec* Q, Py_ssize_t i, Py_ssize_t j, vec* widest,
@@ -52,10 +57,10 @@ cdef inline vec gain_on(const Factors* factors, const vec* Q, Py_ssize_t i, Py_s
     """How far column j has caught up with column i, in powers of two, from the `widest` gap so far."""
     cdef const Problem* problem = factors.problem
     cdef vec gap = at_least(factors.exponent[i] - factors.exponent[j], splat(0))
-    cdef mask large = due & less(gap + SMALL_GAIN, widest[0])
-    if lane_bits(large):
-        widest[0] = keep(~(large & are_separate(problem, Q + i * problem.rows, Q + j * problem.rows)), widest[0])
-    widest[0] = at_least(widest[0], keep(due, gap))
+    # A gap that is no wider than before, or narrow, needs no look at the columns.
+    cdef mask wider = due & less(at_least(widest[0], splat(SMALL_GAIN)), gap)
+    if lane_bits(wider):
+        widest[0] = at_least(widest[0], keep(wider, gap + exposure(problem, Q + i * problem.rows, Q + j * problem.rows)))
     return keep(less(splat(0.5 * GONE), factors.exponent[j]), widest[0] - gap)
 
 

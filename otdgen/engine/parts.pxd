@@ -99,7 +99,7 @@ ctypedef struct Factors:
     vec* probe
     vec* inverse_probe
     vec* doubt  # about each logarithm, beyond the tolerance
-    # The widest gaps between exponents so far, and in one number the most that any has closed: see checks.pxi.
+    # The widest gaps between exponents that errors could cross, and in one number the most that any has closed: see checks.pxi.
     vec* behind_first
     vec* behind_neighbour  # it stays in its place when columns are exchanged
     vec* most_gained

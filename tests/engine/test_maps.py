@@ -248,6 +248,14 @@ def test_iterations_that_undo_earlier_ones_are_right_or_flagged(size):
     assert statuses == {Status.OK, Status.INACCURATE}
 
 
+def test_states_of_very_different_sizes_are_not_flagged_for_it(rng):
+    kicked = y / c + 1.2 * sp.sin(x)
+    standard = System({x: x + kicked, y: c * kicked}, {c: 1}, discrete=True)
+    for unit in (1e-6, 1e4, 1e8):
+        starts = rng.uniform(0, 2 * np.pi, (300, 2)) * [1, unit]
+        assert not otdgen.ftle(standard, starts, 300, parameters={c: unit}).status.any()
+
+
 def test_separate_parts_may_overtake_each_other_unflagged():
     result, logs = two_regimes(2)(np.diag([2, 0.1]), np.diag([0.1, 2]), 50, 110)
     assert result.status == Status.OK

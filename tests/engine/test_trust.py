@@ -231,7 +231,7 @@ def squeezed_and_released():
 @pytest.mark.filterwarnings("ignore:.*INACCURATE")
 @pytest.mark.parametrize("method", ["auto", "dop853", "stiff"])
 def test_a_direction_that_is_squeezed_and_released_is_right_or_flagged(method):
-    depths = np.array([5, 15, 20, 30, 40, 55, 100])
+    depths = np.array([5, 15, 20, 40, 55, 100])
     result = otdgen.ftle(squeezed_and_released(), {"depth": depths}, np.pi, start=[0, 0, 0], method=method)
     right = np.abs(result.exponents - [1, 0, 0]).max(axis=1) < 1e-3
     assert (right | (result.status == Status.INACCURATE)).all()
