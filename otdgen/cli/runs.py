@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import otdgen
-from otdgen.cli import measured, numbers, pictures
+from otdgen.cli import inputs, measured, numbers, pictures
 from otdgen.cli.array_files import number_or_array
 from otdgen.cli.report import report
 from otdgen.errors import InputError
@@ -101,23 +101,24 @@ def _points(options: Namespace, model: Model, parameters: dict[str, float], sect
 
 
 def _run(options: Namespace, function: Callable[..., Any], **keywords: Any) -> int:
-    system = measured.system_of(options)
-    keywords |= _keywords(options, system)
-    T, one_point = keywords.get("T", 0), "times" in keywords
-    if one_point:
-        keywords["times"] = np.atleast_1d(keywords["times"])
-    output = None if options.output is None else paths.writable_path(options.output)
-    style = pictures.plot_keywords(options, {"T": T, "t0": keywords.get("t0", 0)})
-    if "ridges" in style and function is not otdgen.ftle:
-        raise InputError("--ridges is for the fields of `otdgen ftle`. Leave it out.")
+    with inputs.protected(options):
+        system = measured.system_of(options)
+        keywords |= _keywords(options, system)
+        T, one_point = keywords.get("T", 0), "times" in keywords
+        if one_point:
+            keywords["times"] = np.atleast_1d(keywords["times"])
+        output = None if options.output is None else paths.writable_path(options.output)
+        style = pictures.plot_keywords(options, {"T": T, "t0": keywords.get("t0", 0)})
+        if "ridges" in style and function is not otdgen.ftle:
+            raise InputError("--ridges is for the fields of `otdgen ftle`. Leave it out.")
+        module = otdgen.build(system)
+        section = function in (otdgen.ftle, otdgen.compare) and (np.ndim(T) == 0 or is_movie(options.plot))
+        points = _points(options, model_of(module), keywords["parameters"], section)
     streams = output is not None and output.suffix.lower() == ".zarr" and function in (otdgen.ftle, otdgen.spectrum)
     if streams:
         keywords["store"] = output
     elif output is not None:
         files.saving_path(output)
-    module = otdgen.build(system)
-    section = function in (otdgen.ftle, otdgen.compare) and (np.ndim(T) == 0 or is_movie(options.plot))
-    points = _points(options, model_of(module), keywords["parameters"], section)
     if one_point and np.shape(points)[:1] == (1,):
         points = points[0]
     with contextlib.ExitStack() as stack:

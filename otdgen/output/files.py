@@ -29,10 +29,18 @@ def saving_path(given: Any) -> Path:
     return path
 
 
-def _additions(path: Path) -> list[str]:
+def is_result(path: Path) -> bool:
+    """Whether otdgen wrote it, and nothing was added."""
+    if path.suffix.lower() == ".csv" and path.is_file():
+        with path.open("rb") as file:
+            return any(line.startswith(b"# otdgen_version: ") for line in file)
+    return _additions(path) == []
+
+
+def _additions(path: Path) -> list[str] | None:
     suffix = path.suffix.lower()
-    if suffix == ".csv" or not path.exists():
-        return []
+    if suffix not in FORMATS[:3] or not path.exists():
+        return None
     try:
         if suffix == ".zarr":
             attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
@@ -45,7 +53,7 @@ def _additions(path: Path) -> list[str]:
         layout = json.loads(attributes["layout"])
     except Exception:
         # Not a result, or a damaged one, which each library reports in its own way. A file is replaced as any is.
-        return []
+        return None
     return sorted(held - {*layout["axes"].values(), *layout["names"].values(), *layout.get("derived", ())})
 
 
