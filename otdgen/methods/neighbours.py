@@ -1,6 +1,8 @@
 """The gradient by differences between the neighbours of a grid, as most published fields have it."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +36,29 @@ class Direction(NamedTuple):
     values: np.ndarray  # in ascending or descending order
 
 
+class Sphere(NamedTuple):
+    """The positions in a state of the longitude and the latitude, which are in degrees."""
+
+    east: int
+    north: int
+
+    def steps(self, origins: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """targets - origins, along the great circle, in the coordinates' directions at the origin.
+
+        Plain longitudes would not do: neighbours that pass either side of a pole end 360° apart.
+        """
+        steps = targets - origins
+        turn, rise = np.radians(steps[..., self.east]), np.radians(steps[..., self.north])
+        latitude = np.radians(origins[..., self.north])
+        parallel, other = np.cos(latitude), np.cos(latitude + rise)
+        inward = 2 * other * np.sin(turn / 2) ** 2  # in this form a short step keeps its digits
+        east, north = other * np.sin(turn), np.sin(rise) + inward * np.sin(latitude)
+        across = np.sqrt(east**2 + north**2)
+        scale = np.degrees(np.arctan2(across, np.cos(rise) - inward * parallel)) / np.where(across > 0, across, 1)
+        steps[..., self.east], steps[..., self.north] = scale * east / parallel, scale * north
+        return steps
+
+
 @dataclass(frozen=True)
 class FlowMapTask(FtleTask):
     """Where each point is at each of the distinct horizons. No tangents are integrated."""
@@ -59,6 +84,7 @@ class GridTask(FtleTask):
     """Unlike other tasks it needs the points around its own, so a Job calls `flow_map` and then `differences`."""
 
     directions: tuple[Direction, ...] = ()
+    sphere: Sphere | None = None
 
     @property
     def flow_map(self) -> FlowMapTask:
@@ -91,8 +117,7 @@ class GridTask(FtleTask):
         centre = ends(numbers)
         states, status = centre["state"], centre["status"]
         with np.errstate(all="ignore"):
-            slopes = [_slope(direction, numbers, states, status, ends) for direction in self.directions]
-            rows = self._measured(run, batch, states, np.stack(slopes, axis=2))
+            rows = self._measured(run, batch, states, self._slopes(batch, numbers, states, status, ends))
             good = np.isfinite(rows).all(axis=(2, 3))
             rows[~good] = 0
             logs = np.log(_singular_values(rows))
@@ -111,6 +136,29 @@ class GridTask(FtleTask):
         whole = ({"elapsed": centre["elapsed"]} if self.may_end else {}) | {"status": status}
         return {name: array[:, chosen] for name, array in (arrays | {"state": states}).items()} | whole
 
+    def _slopes(
+        self, batch: Batch, numbers: np.ndarray, states: np.ndarray, status: np.ndarray, ends: Ends
+    ) -> np.ndarray:
+        sphere, starts, n = self.sphere, batch.points[:, None], states.shape[-1]
+        observed = range(n) if self.components is None else self.components.positions.tolist()
+        directions = dict(zip(observed, self.directions, strict=True))
+        slopes: dict[int, np.ndarray] = {}
+
+        def quotient(position: int, reached: np.ndarray, distance: np.ndarray) -> np.ndarray:
+            if sphere is None:
+                return (reached - states) / distance
+            steps = sphere.steps(states, reached)
+            if position != sphere.east:
+                return steps / distance
+            # A neighbour on the same parallel starts a little poleward of due east. Without that a rotation stretches.
+            first = sphere.steps(starts, starts + distance * np.eye(n)[position])
+            return (steps - first[..., [sphere.north]] * slopes.get(sphere.north, 0)) / first[..., [position]]
+
+        for position in sorted(observed, key=lambda position: sphere is not None and position == sphere.east):
+            along = functools.partial(quotient, position)
+            slopes[position] = _slope(directions[position], numbers, status, ends, along)
+        return np.stack([slopes[position] for position in observed], axis=2)
+
     def _measured(self, run: Run, batch: Batch, states: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """From the images (count, horizons, m, n) of the observed states' unit vectors, to Fᵀ in the norm."""
         if self.components is None and not self.has_metric:
@@ -125,7 +173,13 @@ class GridTask(FtleTask):
         return rows
 
 
-def _slope(direction: Direction, numbers: np.ndarray, states: np.ndarray, status: np.ndarray, ends: Ends) -> np.ndarray:
+def _slope(
+    direction: Direction,
+    numbers: np.ndarray,
+    status: np.ndarray,
+    ends: Ends,
+    quotient: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
     """Central where both neighbours have arrived, and else one-sided. A point with neither takes on their status."""
     values = direction.values
     places = numbers // direction.stride % len(values)
@@ -136,7 +190,7 @@ def _slope(direction: Direction, numbers: np.ndarray, states: np.ndarray, status
         shift = np.clip(places + side, 0, len(values) - 1) - places
         neighbour = ends(numbers + shift * direction.stride)
         distance = (values[places + shift] - values[places])[:, None, None]
-        slopes.append((neighbour["state"] - states) / distance)
+        slopes.append(quotient(neighbour["state"], distance))
         distances.append(np.abs(distance))
         worst = np.maximum(worst, neighbour["status"])
     before, after = slopes

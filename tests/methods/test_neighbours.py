@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otdgen
@@ -50,3 +51,39 @@ def test_a_parameter_axis_has_no_neighbours():
 def test_what_has_no_neighbours_is_refused(points, options, cause):
     with pytest.raises(InputError, match=cause):
         otdgen.ftle("double_gyre", points, 1, gradient="grid", **options)
+
+
+def on_the_sphere(spin, pull):
+    """Rotation about the axis through 0°E 0°N, and a drift toward that point, both in radians a day."""
+    lon, lat = np.arange(0, 360, 1.0), np.arange(-90, 91, 1.0)
+    east, north = np.meshgrid(np.radians(lon), np.radians(lat))
+    a, b = np.sin(north) * np.cos(east), np.sin(east)
+    speeds = {"u": -spin * a - pull * b, "v": spin * b - pull * a}
+    fields = {name: (("lat", "lon"), 6371e3 / 86400 * x, {"units": "m/s"}) for name, x in speeds.items()}
+    return otdgen.velocity(xr.Dataset(fields, {"lat": lat, "lon": lon}))
+
+
+@pytest.mark.filterwarnings("ignore:.*LEFT_DATA")
+def test_a_rotation_over_the_poles_stretches_nothing_at_any_spacing(tmp_path):
+    grid = {"lat": np.linspace(88, -88, 23), "lon": np.arange(1, 360, 7.0)}
+    result = otdgen.ftle(on_the_sphere(0.4, 0), grid, [1, 4], gradient="grid")
+    arrived = result.status == Status.OK
+    assert (
+        arrived.mean() > 0.97 and np.abs(np.diff(result.state[..., 1, 0])[arrived[:, 1:] & arrived[:, :-1]]).max() > 180
+    )
+    assert_allclose(result.exponents[arrived], 0, atol=1e-4)
+    stored = otdgen.ftle(on_the_sphere(0.4, 0), grid, [1, 4], gradient="grid", store=tmp_path / "run.zarr")
+    assert_array_equal(stored.exponents, result.exponents)
+    with pytest.raises(InputError, match="180° apart"):
+        otdgen.ftle(on_the_sphere(0.4, 0), grid | {"lon": [0, 360]}, 1, gradient="grid")
+
+
+@pytest.mark.filterwarnings("ignore:.*LEFT_DATA")
+def test_stretching_beside_a_pole_is_that_of_the_conformal_map():
+    grid = {"lon": np.arange(0.5, 360), "lat": np.arange(70, 89.5, 0.5)}
+    result = otdgen.ftle(on_the_sphere(0.2, 0.1), grid, 1, gradient="grid")
+    x = np.cos(np.radians(grid["lon"]))[:, None] * np.cos(np.radians(grid["lat"]))
+    errors = result.exponents + np.log(np.cosh(0.1) + x * np.sinh(0.1))[..., None]
+    arrived = result.status == Status.OK
+    assert arrived.mean() > 0.9
+    assert_allclose(errors[arrived], 0, atol=2e-3)
