@@ -109,7 +109,7 @@ def _separators(text: str) -> list[str]:
 
 
 def _read_text(text: str, names: Names) -> tuple[np.ndarray, list[tuple[int, str]]]:
-    """The points, and notes on the rows that were left out."""
+    """The points, and notes on the lines that were left out."""
     # Before the names of a huge lattice are listed.
     if len(names.states) > max(len(text), 1000):
         raise TableError(0, f"it is too short to hold a point of {len(names.states):,} states.")
@@ -140,9 +140,10 @@ def _read_table(text: str, header: Header) -> Rows:
         if body:
             break
         if first > _MOST_LINES_BEFORE_A_POINT or passed > _MOST_LONG_LINES_BEFORE_A_POINT * _longest_line(header.names):
-            raise TableError(first, "there is still no point here. Remove the text before the points.")
+            raise TableError(first, "there is still no point here. Remove the text and the comments before the points.")
     else:
-        raise TableError(0, f"there are no points in it. Give a row of {len(header.names.states)} numbers for each.")
+        cause = f"there are no points in it. Give a row of {len(header.names.states)} numbers for each."
+        raise TableError(0, cause + " A row that starts with #, % or // is a comment." * bool(header.comments))
     start = body[0].number
     if doubt := header.doubt:
         doubt.rows_read = sum(line.is_data() and len(line.cells) > 1 for line in body if not line.is_comment)

@@ -11,6 +11,8 @@ _BRACKETED_UNIT = re.compile(r"(\(.*\)|\s\[.*\])$")
 _QUANTITY = re.compile(r"[+-]?[.,]?\d")
 # The units that start as a number does.
 _NUMERIC_UNIT = re.compile(r"-|1|1\s?/\s?[^\W\d].*|10[\^⁰¹²³⁴-⁹⁻].*")
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^][]*\]")
+_STEM = re.compile(r"([^\W\d_]{1,3})[^\W\d_]*")  # which lat, lat_deg and Latitude share
 
 
 class Names:
@@ -30,6 +32,14 @@ class Names:
     @functools.cached_property
     def longest(self) -> int:
         return max(map(len, self.folded))
+
+    @functools.cached_property
+    def _stems(self) -> set[str]:
+        return set(_STEM.findall(" ".join(self.folded)))
+
+    def count_alike(self, text: str) -> int:
+        """How many of its words start as the name of a state does."""
+        return sum(stem in self._stems for stem in _STEM.findall(text.casefold()))
 
     def _matches(self, cell: str) -> list[str]:
         spellings = self.folded.get(cell.casefold(), [])
@@ -64,10 +74,13 @@ class Header:
         self.order: list[int] | None = None  # from any other line that lists all the states, as "# columns: z x y"
         self.doubt: TableError | None = None
         self.notes: list[tuple[int, str]] = []
+        self.title: int | None = None  # the line of one that could have been meant as a header
+        self.comments: list[Line] = []  # those under the header, or all if there is none
 
     def takes(self, line: Line) -> bool:
         """Learn from a line, unless it is the first point."""
         if line.is_comment:
+            self.comments.append(line)
             if self.columns is None:
                 self._consider(line)
             return True
@@ -111,15 +124,27 @@ class Header:
             self.cells = cells
             self.columns = columns
             self.units = self.doubt = None
+            self.comments.clear()
         elif len(set(listed)) == len(listed) == len(names.states) and names.parameters.isdisjoint(cells):
             self.order = names.columns(line.number, listed)
             self.doubt = None
         elif self.columns is None and problem is not None and not is_prose:
             self.doubt = problem
-        elif self.columns is None and not line.is_comment and self._looks_like_a_header(cells):
-            choices = suggest(cells[0][:100], names.states[:1000])
-            self.doubt = TableError(line.number, f"this names no state, and is not a point. {choices}")
+        elif self.columns is None:
+            self._consider_other_names(line)
 
-    def _looks_like_a_header(self, cells: list[str]) -> bool:
-        n = len(self.names.states)
-        return len(cells) == n and (max(map(len, cells)) <= 4 or (self.separator != SPACES and n > 1))
+    def _consider_other_names(self, line: Line) -> None:
+        """Under a header that passed for a title, the columns would be read in an order that nobody chose."""
+        n, cells, text = len(self.names.states), line.cells, _BRACKETS.sub("", line.text).strip()
+        words, alike = text.split("\t" if "\t" in text else None), self.names.count_alike(text)
+        has_a_word_each = len(words) == n > 1 and self.order is None and not line.is_comment
+        has_a_cell_each = len(cells) == n and not line.is_comment
+        if (has_a_cell_each and (max(map(len, cells)) <= 4 or (self.separator != SPACES and n > 1))) or (
+            has_a_word_each and ("\t" in text or 2 * alike > n)
+        ):
+            is_partial = any(word.casefold() in self.names.folded for word in words)
+            cause = "names only some of the states" if is_partial else "names no state"
+            choices = suggest(cells[0][:100], self.names.states[:1000])
+            self.doubt = TableError(line.number, f"this {cause}, and is not a point. {choices}")
+        elif alike >= n > 1 or (has_a_word_each and (2 * alike == n or text != text.capitalize())):
+            self.title = line.number

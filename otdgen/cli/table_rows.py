@@ -23,13 +23,29 @@ class Rows:
     def __init__(self, header: Header, first_line: int) -> None:
         self.header = header
         self.first_line = first_line
-        self.notes = list(header.notes)
+        self._notes = list(header.notes)
         n = len(header.names.states)
         self._columns = header.columns or header.order or range(n)
         self._width = len(header.cells) or n
         self._values = array.array("d")
         self._first_with: dict[str, tuple[int, str]] = {}  # the line and the cell, for each kind of decimal mark
         self._last_statistic: tuple[int, str] | None = None  # a row such as "Mean" that no other point follows
+        self._hidden = array.array("q")  # the lines of comments that would be points without their marks
+        for line in header.comments:
+            self._add_comment(line)
+
+    @property
+    def notes(self) -> list[tuple[int, str]]:
+        header, notes = self.header, []
+        if header.title and not (header.columns or header.order):
+            order = ", ".join(header.names.states[:6]) + ", …" * (len(self._columns) > 6)
+            advice = "If it is a header, give it those names."
+            notes.append((header.title, f"this is taken for a title, and the columns for {order}. {advice}"))
+        if self._hidden:
+            more = f", as are {len(self._hidden) - 1:,} more" * (len(self._hidden) > 1)
+            advice = "If it is a point, remove the mark that starts it."
+            notes.append((self._hidden[0], f"this full row is left out as a comment{more}. {advice}"))
+        return notes + self._notes
 
     def _error(self, line: int, cause: str) -> TableError:
         error = TableError(line, cause, len(self._values) // len(self._columns))
@@ -44,8 +60,20 @@ class Rows:
             return
         for number, text in filled_lines(first, chunk):
             line = Line(number, text, self.header.separator)
-            if not line.is_comment and line.cells not in (self.header.cells, self.header.units):
+            if line.is_comment:
+                self._add_comment(line)
+            elif line.cells not in (self.header.cells, self.header.units):
                 self._add_line(line)
+
+    def _add_comment(self, line: Line) -> None:
+        """A label such as #1 makes a comment of a point. A summary was meant to be one."""
+        cells = line.cells
+        if (
+            len(self._columns) <= len(cells) <= self._width
+            and all(column < len(cells) and NUMBER.fullmatch(cells[column]) for column in self._columns)
+            and not any(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in cells if cell[:1].isalpha())
+        ):
+            self._hidden.append(line.number)
 
     def _plain_numbers(self, chunk: str) -> np.ndarray | None:
         """What _add_line would read, or None if any line needs its care."""
@@ -87,7 +115,7 @@ class Rows:
         cells = line.cells
         labels = [cell for cell in cells if cell[:1].isalpha()]
         for label in filter(_TOTAL.fullmatch, labels):
-            self.notes.append((line.number, f"the row {label!r} is left out, as a total and not a point."))
+            self._notes.append((line.number, f"the row {label!r} is left out, as a total and not a point."))
             return
         if not max(self._columns) < len(cells) <= self._width:
             expected = f"the header has {self._width}" if self.header.cells else f"the system has {self._width} states"

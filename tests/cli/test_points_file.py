@@ -139,7 +139,7 @@ def test_a_long_file_is_read_exactly_and_a_fault_deep_in_it_has_its_line(row, rn
     lines = [row.format("name", *"xyz"), *(row.format("a", *point) for point in points.tolist())]
     if ";" in row:
         lines = [line.replace(".", ",") for line in lines]
-    lines.insert(2000, "#" + lines[5])
+    lines.insert(2000, "# a note")
     assert_array_equal(read("\r\n".join(lines)), points)
     for fault in ("1_0", "", "0x1", "1.5" if ";" in row else '"1,5"'):
         with pytest.raises(InputError, match="line 3501"):
@@ -161,3 +161,36 @@ def test_every_kind_of_number_goes_from_file_to_file_unchanged():
     main(["ftle", "abc_flow", "-T", "1", "--points", "in.csv", "-o", "out.csv"])
     written = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
     assert written.tobytes() == np.loadtxt(rows, delimiter=",").tobytes()
+
+
+@pytest.mark.parametrize("row", ["5\t60", "5 60", "5,60"])
+@pytest.mark.parametrize(
+    "header",
+    ["Latitude\tLongitude", "Latitude Longitude", "lat_deg lon_deg", "lat Longitude", "Latitude (°N) Longitude (°E)"],
+)
+def test_a_header_in_other_words_is_refused_with_any_separator(header, row):
+    with pytest.raises(InputError, match=r"line 1: .*lon"):
+        read(f"{header}\n{row}\n", ["lon", "lat"])
+
+
+@pytest.mark.parametrize("title", ["# Latitude Longitude", "Northing Easting", "Latitude N Longitude E"])
+def test_a_title_that_could_be_a_header_is_passed_aloud(title):
+    with pytest.warns(UserWarning, match="line 1: .*title, and the columns for lon, lat"):
+        assert_array_equal(read(f"{title}\n5 60\n", ["lon", "lat"]), [[5, 60]])
+    assert_array_equal(read(f"{title}\nlat lon\n5 60\n", ["lon", "lat"]), [[60, 5]])
+    assert_array_equal(read("Starting points\n5 60\n", ["lon", "lat"]), [[5, 60]])
+
+
+@pytest.mark.parametrize("separator", ",\t ")
+def test_comments_that_are_full_rows_get_one_warning(separator):
+    text = "id,lat,lon\n#1,5,160\n#2,6,161\n3,7,162\n" + "#4,8,163\n" * 5000 + "#Mean,6,161\n# the end\n"
+    with pytest.warns(UserWarning, match="line 2: .*comment, as are 5,001 more") as caught:
+        assert_array_equal(read(text.replace(",", separator), ["lon", "lat"]), [[162, 7]])
+    assert len(caught) == 1
+    with pytest.raises(InputError, match="starts with #"):
+        read("id,lat,lon\n#1,5,160\n".replace(",", separator), ["lon", "lat"])
+
+
+def test_a_result_gives_its_points_in_silence():
+    main(["ftle", "lorenz63", "-T", "1", "--grid", "x=1:2:2", "--grid", "y=3:3:1", "--grid", "z=4:4:1", "-o", "a.csv"])
+    assert_array_equal(read(Path("a.csv").read_bytes()), [[1, 3, 4], [2, 3, 4]])
