@@ -12,6 +12,7 @@ from otdgen.output.plots.style import Style
 from otdgen.output.plots.views import View, choose_view
 from otdgen.output.result import times_text
 from otdgen.output.ridges import Criteria, criteria_of, find_ridges
+from otdgen.output.times import place_of
 
 _NEAR_LOG = 0.4
 
@@ -79,8 +80,8 @@ class FtleResult(Exponents):
         *,
         smoothing: float = 1,
         index: int = 0,
-        T: float | None = None,
-        t0: float | None = None,
+        T: Any = None,
+        t0: Any = None,
     ) -> list[np.ndarray]:
         """The ridges of a 2-D field, longest first, each an (m, 2) array in the axes' coordinates.
 
@@ -90,16 +91,13 @@ class FtleResult(Exponents):
         length: the least length, in the units of the axes; by default ten cells.
         smoothing: the width, in cells, of the Gaussian that the field is smoothed with first.
         index: the field is exponents[..., index].
-        T, t0: which field, where the run had several.
+        T, t0: which field, where the run had several. A duration or a date will do, as in the run.
         """
         record = self._record
         for name, wanted in (("T", T), ("t0", t0)):
-            times = np.atleast_1d(self.settings[name])
-            places = np.flatnonzero(np.isclose(times, times if wanted is None else wanted, rtol=1e-9, atol=0))
-            if not len(places) or (len(places) > 1 and wanted is None):
-                raise InputError(f"Choose one field with {name}=, among {np.array2string(times, threshold=8)}.")
+            place = place_of(wanted, name, self.settings)
             if name in record.time_axes():
-                record = record.at(name, int(places[0]))
+                record = record.at(name, place)
         field, view = FtleResult(record), choose_view(record)
         if view.note:
             raise InputError("Ridges are those of a 2-D field, and this result has more axes. Compute one section.")

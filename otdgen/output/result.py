@@ -15,9 +15,10 @@ from otdgen.engine.status import APPROXIMATE, RELIABLE
 from otdgen.errors import InputError
 from otdgen.output import files, paths, space
 from otdgen.output.plots import figures, movies
-from otdgen.output.plots.maps import calendar_of, length_of_time
+from otdgen.output.plots.maps import length_of_time
 from otdgen.output.plots.style import Scale, Style
 from otdgen.output.record import Record, to_dataset
+from otdgen.output.times import calendar_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

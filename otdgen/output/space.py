@@ -92,7 +92,11 @@ def _shown(values: Any, dimension: int, at: Mapping[str, Any], index: int) -> An
     for key, place in at.items():
         if str(key) not in values.dims:
             raise InputError(f"at names {key}, which is not an axis. {suggest(str(key), list(values.dims))}")
-        values = values.isel({str(key): int(np.abs(values[str(key)].values - float(place)).argmin())})
+        try:
+            place = float(place)
+        except (TypeError, ValueError):
+            raise InputError(f"at must give a number for {key}, not {place!r:.60}.") from None
+        values = values.isel({str(key): int(np.abs(values[str(key)].values - place).argmin())})
     if "index" in values.dims:
         if not -values.sizes["index"] <= index < values.sizes["index"]:
             raise InputError(f"index is {index}, but there are {values.sizes['index']} vectors, counted from 0.")

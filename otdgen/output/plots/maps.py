@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.data.dates import Calendar
 from otdgen.engine.status import Status
 from otdgen.output.record import Record
+from otdgen.output.times import calendar_of
 
 _LAND = -1  # beside the values of Status
 # Points that are no failures of the run, with their colours and their names in a legend.
@@ -46,10 +46,6 @@ def with_unit(name: str, settings: Mapping[str, Any]) -> str:
 def per_time(name: str, settings: Mapping[str, Any]) -> str:
     """The label of a rate."""
     return f"{name} (per {settings['time_unit']})" if settings.get("time_unit") else name
-
-
-def calendar_of(settings: Mapping[str, Any]) -> Calendar | None:
-    return Calendar(**settings["calendar"]) if settings.get("calendar") else None
 
 
 def length_of_time(number: str, settings: Mapping[str, Any]) -> str:

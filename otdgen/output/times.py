@@ -1,0 +1,48 @@
+"""The times of a result as dates and durations, by the calendar and the unit in its settings."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from otdgen.data import dates, units
+from otdgen.errors import InputError
+
+
+def calendar_of(settings: Mapping[str, Any]) -> dates.Calendar | None:
+    return dates.Calendar(**settings["calendar"]) if settings.get("calendar") else None
+
+
+def place_of(given: Any, name: str, settings: Mapping[str, Any]) -> int:
+    """Where a time is among the run's T or t0. None stands for the only one."""
+    times, calendar = np.atleast_1d(settings[name]), calendar_of(settings) if name == "t0" else None
+    if given is None and len(times) == 1:
+        return 0
+    if given is not None:
+        given = np.asarray(given)[()] if hasattr(given, "ndim") else given
+        wanted = _in_numbers(given, name, settings)
+        place = int(np.abs(times - wanted).argmin())
+        # A date is printed to the second.
+        if np.isclose(times[place], wanted, rtol=1e-9, atol=0.5 / units.DAY if dates.is_date(given) else 0):
+            return place
+    style: Any = {"all": calendar.date} if calendar else None
+    choices = np.array2string(times, threshold=8, formatter=style, separator=", ", max_line_width=999)
+    raise InputError(f"Choose one field with {name}=, among {choices}.")
+
+
+def _in_numbers(given: Any, name: str, settings: Mapping[str, Any]) -> float:
+    calendar, seconds = calendar_of(settings), units.duration_unit(settings.get("time_unit", ""))
+    if (days := dates.duration_in_days(given)) is not None:
+        if seconds is None:
+            raise InputError(f"{name} is {given!r}, but the time of this result has no known unit. Give a number.")
+        return days * (units.DAY / seconds)
+    if dates.is_date(given):
+        if name == "T":
+            raise InputError("T is a length of time, not a date. Give it like 10 or '36h'.")
+        if calendar is None:
+            raise InputError(f"{name} is a date, but this result has no dates. Give a number.")
+        return calendar.days(given)
+    if not isinstance(given, numbers.Real):
+        raise InputError(f"{name} must be one number, date or length of time, not {given!r:.60}.")
+    return float(given)
