@@ -9,6 +9,7 @@ from otdgen.engine.status import Status
 from otdgen.output.comparison import Comparison
 from otdgen.output.result import failed, heading, record_of
 from otdgen.output.results import CovariantResult, FtleResult, OtdResult, SpectrumResult
+from otdgen.output.times import instant_text
 
 _MOST_ROWS = 40
 _MOST_EXPONENTS = 12
@@ -80,6 +81,8 @@ def _rows(result: FtleResult | SpectrumResult) -> list[str]:
     for index in np.ndindex(*shape, *horizons.shape):
         point = index[: len(shape)]
         place = [f"{name} = {values[i]:.10g}" for (name, values), i in zip(result.axes.items(), point, strict=True)]
+        if "t0" in record_of(result).time_axes():
+            place[0] = f"t0 = {instant_text(result.axes['t0'][point[0]], result.settings, '.10g')}"
         place += [f"T = {horizons[index[-1]]:g}"] if horizons.ndim else []
         values = [f"{value:.8g}" for value in result.exponents[index][: _MOST_EXPONENTS + 1]]
         if result.error is not None:

@@ -9,6 +9,7 @@ from otdgen.output.plots.figures import label_axes
 from otdgen.output.plots.lines import draw_lines, limit_lines
 from otdgen.output.plots.style import Style
 from otdgen.output.result import Trajectories
+from otdgen.output.times import instant_text
 
 
 class CovariantResult(Trajectories):
@@ -39,8 +40,8 @@ class CovariantResult(Trajectories):
         return self._record.arrays["error"]
 
     def _title(self) -> str:
-        rank, times = self.growth_rates.shape[-1], self.times
-        return f"{self.settings['system']}, r = {rank}, t = {times[0]:g} … {times[-1]:g}"
+        first, last = (instant_text(time, self.settings) for time in self.times[[0, -1]])
+        return f"{self.settings['system']}, r = {self.growth_rates.shape[-1]}, t = {first} … {last}"
 
     def _draw(self, ax: Any, style: Style) -> None:
         draw_lines(ax, self.times, self.growth_rates, "vector ")

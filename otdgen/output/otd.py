@@ -8,6 +8,7 @@ from otdgen.output.plots.figures import label_axes
 from otdgen.output.plots.lines import draw_lines, limit_lines
 from otdgen.output.plots.style import Style
 from otdgen.output.result import Trajectories
+from otdgen.output.times import instant_text
 
 
 class OtdResult(Trajectories):
@@ -38,7 +39,8 @@ class OtdResult(Trajectories):
         return self._record.arrays["ranked_modes"]
 
     def _title(self) -> str:
-        return f"{self.settings['system']}, r = {self.settings['rank']}, t = {self.times[0]:g} … {self.times[-1]:g}"
+        first, last = (instant_text(time, self.settings) for time in self.times[[0, -1]])
+        return f"{self.settings['system']}, r = {self.settings['rank']}, t = {first} … {last}"
 
     def _draw(self, ax: Any, style: Style) -> None:
         draw_lines(ax, self.times, self.growth_rates, "mode ")

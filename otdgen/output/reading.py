@@ -9,6 +9,7 @@ import numpy as np
 from otdgen.engine.status import Status
 from otdgen.errors import InputError
 from otdgen.output.record import Record, read_layout
+from otdgen.output.times import as_in_the_run
 
 # A coordinate that was packed into single precision still names its horizon.
 _SINGLE_PRECISION = 1e-6
@@ -48,6 +49,7 @@ def _grid_axes(dataset: Any, stored_names: Mapping[str, str], settings: dict[str
         values = dataset[stored].values
         is_start_time = name == "t0" and isinstance(settings["t0"], list)
         if is_start_time:
+            values = as_in_the_run(dataset[stored].variable, settings["t0"], settings)
             settings["t0"] = values.tolist()
         if values.ndim:
             axes[name] = values.astype(float) if values.dtype.kind == "f" else values
@@ -68,7 +70,7 @@ def _in_order(dataset: Any, axis: str, stored: str, size: int, labels: Any, sett
     if axis != "T" and not dataset[stored].ndim:
         having = [name for name, variable in dataset.data_vars.items() if _had(dataset, name, stored)]
         dataset = dataset.drop_vars(stored).assign({name: dataset[name].expand_dims(stored) for name in having})
-    found = dataset[stored].values
+    found = as_in_the_run(dataset[stored].variable, labels, settings) if axis == "time" else dataset[stored].values
     if axis in ("T", "time"):
         settings["T" if axis == "T" else "times"] = _among(found, labels, stored).tolist()
         return dataset

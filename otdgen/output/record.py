@@ -10,6 +10,7 @@ import numpy as np
 
 from otdgen.engine.status import Status
 from otdgen.errors import InputError
+from otdgen.output.times import calendar_of
 
 FORMAT_VERSION = 2
 _PLAIN_SETTINGS = ("system", "T", "t0", "rank", "method", "rtol", "atol", "dt")
@@ -132,13 +133,19 @@ class Record:
         for name, unit in self.settings.get("units", {}).items():
             if unit and name in axes:
                 described[axes[name]]["units"] = unit
+        time_unit, calendar = self.settings.get("time_unit"), calendar_of(self.settings)
+        length = {"units": time_unit} if time_unit else {}
+        instant = {"standard_name": "time", "units": calendar.units, "calendar": calendar.name} if calendar else length
+        if "t0" in self.time_axes():
+            described[axes["t0"]] |= instant
         for name, stored in own.items():
             label, plain = split_label(name)
             described[stored] = {
                 "long_name": _LONG_NAMES.get(plain, plain.replace("_", " ")) + (label and f", {label}")
             }
-            if plain in ("exponents", "uncertainty") and self.settings.get("time_unit"):
-                described[stored]["units"] = f"{self.settings['time_unit']}-1"
+            described[stored] |= {"time": instant, "T": length, "elapsed": length}.get(plain, {})
+            if plain in ("exponents", "uncertainty") and time_unit:
+                described[stored]["units"] = f"{time_unit}-1"
             if plain == "status":
                 described[stored]["flag_values"] = [status.value for status in Status]
                 described[stored]["flag_meanings"] = " ".join(status.name for status in Status)

@@ -1,6 +1,7 @@
 """The times of a result as dates and durations, by the calendar and the unit in its settings."""
 
 import numbers
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,17 @@ import numpy as np
 from otdgen.data import dates, units
 from otdgen.errors import InputError
 
+# Storing a date as an integer rounds it by less than this, in days.
+_ROUNDING = 1e-3 / units.DAY
+
 
 def calendar_of(settings: Mapping[str, Any]) -> dates.Calendar | None:
     return dates.Calendar(**settings["calendar"]) if settings.get("calendar") else None
+
+
+def instant_text(time: float, settings: Mapping[str, Any], form: str = "g") -> str:
+    calendar = calendar_of(settings)
+    return calendar.date(time) if calendar else format(time, form)
 
 
 def place_of(given: Any, name: str, settings: Mapping[str, Any]) -> int:
@@ -46,3 +55,17 @@ def _in_numbers(given: Any, name: str, settings: Mapping[str, Any]) -> float:
     if not isinstance(given, numbers.Real):
         raise InputError(f"{name} must be one number, date or length of time, not {given!r:.60}.")
     return float(given)
+
+
+def as_in_the_run(variable: Any, times: Any, settings: Mapping[str, Any]) -> np.ndarray:
+    """The values of a stored axis of dates, which xarray may have rounded, or counted anew in other units."""
+    import xarray
+
+    calendar, unit, times = calendar_of(settings), variable.attrs.get("units", ""), np.array(times)
+    if calendar is None or " since " not in unit or (unit == calendar.units and np.isin(variable.values, times).all()):
+        return np.asarray(variable.values)
+    with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
+        decoded = xarray.decode_cf(xarray.Dataset({"dates": variable})).dates.values
+    days = [calendar.days(date) for date in decoded.flat]
+    nearest = [times[np.abs(times - day).argmin()] for day in days]
+    return np.where(np.isclose(days, nearest, rtol=0, atol=_ROUNDING), nearest, days).reshape(variable.shape)

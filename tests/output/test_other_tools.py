@@ -90,3 +90,13 @@ def test_starting_times_are_the_time_of_vtk_and_may_be_sliced():
     part = otdgen.open_result("b.nc")
     assert part.settings["t0"] == 2 and list(part.axes) == ["x", "y"]
     assert_array_equal(part.exponents, result.exponents[1])
+
+
+@pytest.mark.parametrize("t0", [[1, 2], [2, 1], 1], ids=str)
+def test_vtk_reads_a_result_with_dates(t0):
+    axes = {"time": np.datetime64("2002-01-01") + np.arange(5), "lat": np.arange(9.0), "lon": np.arange(9.0)}
+    data = xarray.Dataset(coords=axes)
+    data["u"] = data["v"] = 0.01 * data.time.dt.day * np.sin(data.lon + data.lat)
+    result = otdgen.ftle(otdgen.velocity(data, units="m/s"), {"lon": [3, 4, 5], "lat": [3, 4]}, [1, 2], t0=t0)
+    result.save("a.nc")
+    assert read_with_vtk("a.nc", 2)[0] == (1, 2)
