@@ -79,6 +79,13 @@ class Exponents(Trajectories):
         view = choose_view(self._record)
         return super()._figure_size() if view.aspect is None else map_size(view.coordinates, view.aspect)
 
+    def _new_axes(self, figure: Any) -> Any:
+        if choose_view(self._record).aspect is not None:
+            # The usual layout takes the slack beside a map for room that its labels can use.
+            # The padding, in inches, is for ticks that gain digits once the map has its final size.
+            figure.set_layout_engine("compressed", w_pad=0.2)
+        return super()._new_axes(figure)
+
     def _draw_lines(self, ax: Any, view: View, title: str) -> None:
         draw_lines(ax, view.coordinates[0], view.take(self.exponents), blank=view.blank)
         label_axes(ax, view.labels[0], per_time("exponent", self.settings), title)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+import xarray as xr
 from matplotlib import rc_context
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
@@ -210,3 +211,14 @@ def test_starting_times_make_a_movie_or_an_axis():
     assert labels(otdgen.ftle("abc_flow", [1, 2, 3], 1, t0=AXIS).plot().axes[0]) == ("t0", "exponent")
     mesh = np.stack(np.meshgrid(AXIS, AXIS, [0]), -1)
     assert labels(otdgen.ftle("abc_flow", mesh, 1, t0=[0, 1]).plot().axes[0]) == ("z1", "z2")
+
+
+@pytest.mark.parametrize(("width", "height"), [(25, 38), (15, 38), (3, 38), (1, 1.6), (50, 10), (50, 5)])
+def test_nothing_is_cut_off_a_map_of_any_shape(width, height):
+    days = np.datetime64("2002-01-01") + np.arange(4)
+    data = xr.Dataset(coords={"time": days, "lat": np.arange(-25.0, 26), "lon": np.arange(150.0, 211)})
+    data["u"] = data["v"] = 0.1 * data.time.dt.day * np.sin(data.lon / 3 + data.lat / 5)
+    grid = {"lon": np.linspace(155, 155 + width, 20), "lat": np.linspace(-height / 2, height / 2, 20)}
+    otdgen.ftle(otdgen.velocity(data, units="m/s"), grid, 2, t0=0.3, gradient="grid").plot("map.png")
+    ink = np.asarray(Image.open("map.png").convert("L")) < 250
+    assert not ink[[0, -1]].any() and not ink[:, [0, -1]].any()

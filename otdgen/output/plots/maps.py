@@ -71,7 +71,7 @@ def aspect_of(names: Sequence[str], coordinates: Sequence[np.ndarray], settings:
 
 
 def map_size(coordinates: Sequence[np.ndarray], aspect: float) -> tuple[float, float]:
-    """Of a figure that a map fills, in inches, with room for the labels and a colour bar."""
+    """Of a figure that a map fills, in inches, with room for the title, the labels and a colour bar."""
     width, height = (float(np.nanmax(x) - np.nanmin(x)) for x in coordinates)
     scale = min(8 / width, 6 / (aspect * height))
-    return max(scale * width + 1.7, 5), max(scale * aspect * height + 0.8, 2.5)
+    return max(scale * width + 1.7, 6.4), max(scale * aspect * height + 0.8, 2.5)
