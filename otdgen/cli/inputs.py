@@ -41,7 +41,8 @@ def protected(options: Namespace) -> Iterator[None]:
     named = [path for name in map(os.path.expanduser, options.system) for path in (name, *glob.glob(name))]
     _refuse(outputs, [*named, *(item.rpartition("=")[2].strip() for item in options.set)])
     _watch_open()
-    _watchers.append(opened := [])
+    opened: list[str] = []
+    _watchers.append(opened)
     try:
         yield
     finally:
