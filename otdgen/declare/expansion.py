@@ -17,6 +17,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from otdgen.declare.expressions import BESSEL, SMOOTH, children, is_constant, name_of, rewrite, variables, walk
 from otdgen.declare.numeric import evaluate_all
 from otdgen.declare.series import Near, Nearest, Series, shifted
+from otdgen.declare.traversal import rebuilt
 
 # The function above the line, if any, and the one below it.
 QUOTIENTS = {
@@ -161,9 +162,12 @@ class Expansion:
         if node.is_Add:
             return self._sum(arguments)
         if isinstance(node, Series):
-            if arguments[0] != 0 or len(arguments) < 4:
+            w, radius, *coefficients = arguments
+            if len(coefficients) < 2 or (w.is_number and abs(w) > radius):
                 raise IrregularError
-            return arguments[2]
+            if w.is_number:
+                return sp.Add(*(coefficient * w**k for k, coefficient in enumerate(coefficients)))
+            return rebuilt(node, arguments)
         if node.is_Pow and arguments[0] == 0 and not (is_constant(node.exp) and node.exp > 0):
             raise IrregularError
         value = node.func(*arguments)
@@ -211,13 +215,24 @@ class Expansion:
         if node.is_Mul:
             return self._product_difference(node.args)
         if isinstance(node, Series):
-            w, radius, _, *higher = node.args
-            return self.difference(w) * Series(w, radius, *higher, evaluate=False)
+            return self._series_difference(node)
         if node.is_Pow:
             return self._power_difference(node)
         if type(node) in QUOTIENTS:
             return self.difference(self._whole(node))
         return self._function_difference(node, node.args[-1])
+
+    def _series_difference(self, node: Series) -> sp.Expr:
+        w, radius, _, *higher = node.args
+        centre = self.at_root(w)
+        if centre == 0:
+            return self.difference(w) * Series(w, radius, *higher, evaluate=False)
+        # A series about one place is divided at another, by Horner's rule.
+        tail = quotient = sp.S.Zero
+        for coefficient in reversed(higher):
+            tail = coefficient + centre * tail
+            quotient = tail + w * quotient
+        return self.difference(w) * quotient
 
     def _product_difference(self, factors: tuple[sp.Expr, ...]) -> sp.Expr:
         fixed = [factor for factor in factors if not self.moves(factor)]
@@ -255,6 +270,19 @@ class Expansion:
 @functools.lru_cache(maxsize=4096)
 def _trial_value(variable: sp.Basic) -> Any:
     return mpmath.mpf(random.Random(str(variable)).uniform(0.5, 1.5))
+
+
+@functools.lru_cache(maxsize=4096)
+def vanishes(expr: sp.Expr, pivot: sp.Expr, root: sp.Expr) -> bool:
+    """Whether it seems to be zero at a place. This is far cheaper than an expansion, and proves nothing."""
+    terms = [rewrite(term, lambda node: root if node == pivot else node) for term in sp.Add.make_args(expr)]
+    trial = {variable: _trial_value(variable) for term in terms for variable in variables(term)}
+    with mpmath.workdps(30):
+        try:
+            values = evaluate_all(terms, trial)
+        except ArithmeticError:
+            return False
+        return bool(abs(mpmath.fsum(values)) <= 20 * _ROUNDING * max(1, *map(abs, values)))
 
 
 def _cancel(terms: list[sp.Expr], point: dict[sp.Basic, Any]) -> bool:

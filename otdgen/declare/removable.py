@@ -12,8 +12,8 @@ from typing import Any
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split
-from otdgen.declare.expressions import is_constant, mentions
+from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split, vanishes
+from otdgen.declare.expressions import is_constant, mentions, variables
 from otdgen.declare.series import Near, Nearest, Series
 from otdgen.declare.traversal import children, identity, rebuilt, rewrite, walk
 
@@ -35,6 +35,7 @@ _LARGEST_PART = 80  # in nodes that change with the pivot, written out
 _DEEPEST_NESTING = 2  # of divisions by sums; a system that was solved symbolically has many more
 _LARGEST_RATIONAL = 40  # nodes, written out, of a quotient with no function in it
 _LARGEST_DIVISOR = 5000  # in nodes, written out
+_MOST_ROUNDS = 3  # each mends one more place of the same parts, and may double them
 
 
 class Remover:
@@ -46,33 +47,56 @@ class Remover:
         self._poles = functools.cache(self._find_poles)
         self._nesting = functools.cache(self._count_nesting)
         self._done: dict[object, tuple[sp.Basic, sp.Basic]] = {}  # each node, which keeps its key valid, and its result
-        self._size = functools.cache(lambda node: 1 + sum(map(self._size, children(node))))
+        self._size = functools.cache(lambda node: 1 + sum(map(self._size, _operands(node))))
         self.removed: list[tuple[Near, Place]] = []
 
-    def __call__(self, expr: sp.Expr) -> sp.Expr:
-        return rewrite(expr, self._mended) if any(map(_divisor, walk(expr))) else expr
+    def __call__(self, expr: sp.Expr, rounds: int = 0) -> sp.Expr:
+        def mended(node: sp.Basic) -> sp.Basic:
+            key = (identity(node), rounds)
+            if key not in self._done:
+                self._done[key] = (node, self._mend(node, rounds))
+            return self._done[key][1]
 
-    def _mended(self, node: sp.Basic) -> sp.Basic:
-        key = identity(node)
-        if key not in self._done:
-            self._done[key] = (node, self._mend(node))
-        return self._done[key][1]
+        return rewrite(expr, mended, below=_unmended) if any(map(_divisor, walk(expr))) else expr
 
-    def _mend(self, node: sp.Basic) -> sp.Basic:
+    def _mend(self, node: sp.Basic, rounds: int, around: tuple[Near, ...] = ()) -> sp.Basic:
+        """`around` take its place near the zeros that earlier rounds have mended."""
         if node.is_Pow and not is_constant(node.exp) and self._poles(node.exp, _FARTHEST_POLE):
             logarithm = node.exp * sp.log(node.base)
-            mended = self._mend(logarithm) if logarithm.is_Mul else logarithm
+            mended = self._mend(logarithm, rounds) if logarithm.is_Mul else logarithm
             return node if mended is logarithm else sp.exp(mended, evaluate=False)
         if not (node.is_Add or node.is_Mul):
             return node
         parts = [part for part in node.args if self._nesting(part) <= _DEEPEST_NESTING]
         joined = [part for part in node.args if self._nesting(part) > _DEEPEST_NESTING]
         untouched = len(joined)
-        while found := self._best_group(node, parts):
+        while found := self._best_group(node, parts, rounds, around):
             members, near = found
+            group = [parts[position] for position in members]
             parts = [part for position, part in enumerate(parts) if position not in members]
+            if rounds < _MOST_ROUNDS:
+                near, parts = self._elsewhere(node, near, group, parts, rounds + 1, (*around, near))
             joined.append(near)
         return rebuilt(node, [*parts, *joined]) if len(joined) > untouched else node
+
+    def _elsewhere(
+        self,
+        node: sp.Expr,
+        near: Near,
+        group: list[sp.Expr],
+        others: list[sp.Expr],
+        rounds: int,
+        around: tuple[Near, ...],
+    ) -> tuple[Near, list[sp.Expr]]:
+        """Mends both forms of a group at its other places, as sin(x*y)/x needs with 1/y. Returns what it left, too."""
+        ties = variables if node.is_Mul else lambda part: self._poles(part, _FARTHEST_POLE)
+        own = {tie for part in group for tie in ties(part)}
+        kin = [part for part in others if self._size(part) <= _LARGEST_DIVISOR and own.intersection(ties(part))]
+        far, close = rebuilt(node, [*group, *kin]), rebuilt(node, [*node.make_args(near.args[1]), *kin])
+        forms = self._mend(far, rounds, around), self(close, rounds)
+        if forms[0] is far and forms[1] is close:
+            return near, others
+        return rebuilt(near, [*forms, *near.args[2:]]), [part for part in others if part not in kin]
 
     def _count_nesting(self, node: sp.Basic) -> int:
         """How deep the divisions by sums lie within each other."""
@@ -91,17 +115,22 @@ class Remover:
             return ()
         return tuple(dict.fromkeys(place for part in node.args for place in self._poles(part, reach - 1)))
 
-    def _best_group(self, node: sp.Expr, parts: Sequence[sp.Expr]) -> tuple[list[int], Near] | None:
+    def _best_group(
+        self, node: sp.Expr, parts: Sequence[sp.Expr], rounds: int, around: tuple[Near, ...]
+    ) -> tuple[list[int], Near] | None:
         """Parts of a sum or product that together have no pole or, failing that, a weaker one than they seem to."""
         suspects: dict[Place, list[int]] = {}
         for position, part in enumerate(parts):
             for place in self._poles(part, _FARTHEST_POLE):
                 suspects.setdefault(place, []).append(position)
         best = None
-        for place, positions in suspects.items():
-            if node.is_Add and len(positions) < 2:
+        # States and time first, since the rounds may run out.
+        for place in sorted(
+            suspects, key=lambda place: not mentions(place[0], lambda name: name not in self._defaults)
+        ):
+            if (node.is_Add and len(suspects[place]) < 2) or any(_covers(near, place) for near in around):
                 continue
-            for order, members, near in self._groups(node, parts, positions, place):
+            for order, members, near in self._groups(node, parts, suspects[place], place, rounds):
                 if order >= 0:
                     self.removed.append((near, place))
                     return members, near
@@ -110,7 +139,7 @@ class Remover:
         return None if best is None else best[1:]
 
     def _groups(
-        self, node: sp.Expr, parts: Sequence[sp.Expr], suspects: list[int], place: Place
+        self, node: sp.Expr, parts: Sequence[sp.Expr], suspects: list[int], place: Place, rounds: int
     ) -> Iterator[tuple[int, list[int], Near]]:
         for trust_defaults in (False, True):
             if (place, trust_defaults) not in self._expansions:
@@ -128,11 +157,25 @@ class Remover:
             if found:
                 members, (order, regular) = found
                 has_series = any(isinstance(part, Series) for part in walk(regular))
-                if has_series or (order >= 0 and mentions(place[0], self._is_state)):
+                if has_series or (order >= 0 and (rounds or mentions(place[0], self._is_state))):
                     far = rebuilt(node, [parts[position] for position in members])
                     yield order, members, expansion.near(far, order, regular)
             if not expansion.defaults_matter:
                 return
+
+
+def _operands(node: sp.Basic) -> Sequence[sp.Basic]:
+    return node.args[:1] if isinstance(node, Series) else children(node)
+
+
+def _unmended(node: sp.Basic) -> Sequence[sp.Basic]:
+    return () if isinstance(node, Near) else children(node)
+
+
+def _covers(near: Near, place: Place) -> bool:
+    """Whether the near form is the one that is used all over a place."""
+    arguments = {node.args[0] for node in walk(near.args[1], _unmended) if isinstance(node, Series)}
+    return all(vanishes(argument, *place) for argument in arguments)
 
 
 def _splits(expansion: Expansion, parts: Sequence[sp.Expr], positions: Sequence[int]) -> dict[int, Split]:
@@ -182,7 +225,7 @@ def _is_exponential(factor: sp.Expr) -> bool:
 
 def _divisor(node: sp.Basic) -> sp.Expr | None:
     if node.is_Pow and is_constant(node.exp) and node.exp.is_negative and not is_constant(node.base):
-        return node.base
+        return None if isinstance(node.base, Series) else node.base
     if type(node) in (*QUOTIENTS, sp.tan):
         return (sp.cos if type(node) is sp.tan else QUOTIENTS[type(node)][1])(*node.args, evaluate=False)
     return None
@@ -223,7 +266,10 @@ def _inward(node: sp.Expr, value: sp.Expr) -> Iterator[Place]:
         # The roots of -y**2, from x**2 + y**2 = 0, are not real.
         if not is_constant(node.base) and not (value.is_Add or value.as_coeff_Mul()[0].is_negative):
             same_power = value.is_Pow and value.exp == node.exp
-            yield node.base, value.base if same_power else value ** (1 / node.exp)
+            root = value.base if same_power else value ** (1 / node.exp)
+            yield node.base, root
+            if node.exp.is_even:
+                yield node.base, -root
         if value == 1:
             yield node.exp, sp.S.Zero
     elif type(value) is type(node) and len(node.args) == 1:
@@ -234,5 +280,5 @@ def _inward(node: sp.Expr, value: sp.Expr) -> Iterator[Place]:
             period = sp.pi if value == 0 else 2 * sp.pi
             yield argument, first + period * Nearest((argument - first) / period)
         yield argument, first
-    elif value == 0 and node.is_Function and not isinstance(node, sp.Piecewise):
+    elif value == 0 and node.is_Function and not isinstance(node, sp.Piecewise | Series | Near):
         yield node.args[-1], value

@@ -57,6 +57,24 @@ CASES = [
 ]
 
 
+def kin(u):
+    bare = u / (1 - exp(-u))
+    forms = [bare, (exp(u) - 1) / u, sp.tanh(u) / u, log(1 + u) / u, sp.coth(u) - 1 / u]
+    return [*((f, f) for f in forms), (Piecewise((1, Abs(u) < 1e-7), (bare, True)), bare)]
+
+
+# These are 0/0 at several places.
+CASES += [
+    *[(f, (0.75, 1), meaning) for u in ((x - a) / k, k * (x - a)) for f, meaning in kin(u)],
+    *[(f, place, meaning) for f, meaning in kin(x * (y - a))[::5] for place in (LINE, (1, 0.75), (0, 0.75))],
+    (sin(x * (t - 2 * b / a)) / (x * (t - 2 * b / a)), (1, 1), sp.S.One),
+    *[(sin(sp.pi * x) / (x * (1 - x)), (place, 1)) for place in (0, 1)],
+    *[(cos(sp.pi * x) / (1 - 4 * x**2), (place, 1)) for place in (-0.5, 0.5)],
+    *[((sin(x * y) - x * sin(y)) / (x * y), place) for place in (LINE, (0.5, 0), ORIGIN)],
+    *[((exp(x * y) - exp(a * y)) / (y * (x - a)), place) for place in ((0.75, 0.5), (1, 0), (0.75, 0))],
+]
+
+
 def truth(function, point):
     """The value and both slopes, from so close to the point that it makes no difference."""
     with mpmath.workdps(300):
@@ -100,6 +118,14 @@ def test_a_quotient_that_is_not_removable_keeps_its_meaning():
     expected = [(np.hypot(1e-3, 0.01) + 0.01) * 1e6, 0.749 / np.expm1(-0.011), -np.expm1(-1e-6) / (1e-6 + 1e-15)]
     assert_allclose(found, [*expected, np.sin(1e-3) / 2e-6, 2, 1e-3, 1], rtol=1e-13)
     assert module.rhs(2, [1e-9, 0, 0, 0, 0, 0, 0])[2] == pytest.approx(1 / 1001)
+
+
+def test_a_scale_of_zero():
+    u = k * (x - a)
+    module = otdgen.build(System({x: u / (1 - exp(-u))}, DEFAULTS))
+    for point in (0.75, 2):
+        assert module.rhs(0, [point], {k: 0}) == 1
+        assert_allclose(module.jacobian(0, [point], {k: 1e-14}), 5e-15)
 
 
 def test_a_guard_with_the_wrong_value_is_a_jump():
