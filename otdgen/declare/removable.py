@@ -6,14 +6,15 @@ or terms beside it make up for that. So it does not matter how sympy has arrange
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from otdgen.declare.expansion import QUOTIENTS, Expansion, RestartError, Split, vanishes
-from otdgen.declare.expressions import is_constant, mentions, variables
+from otdgen.declare.expressions import SMOOTH, is_constant, mentions, variables
 from otdgen.declare.series import Near, Nearest, Series
 from otdgen.declare.traversal import children, identity, rebuilt, rewrite, walk
 
@@ -110,10 +111,18 @@ class Remover:
         if isinstance(node, Near):
             return self._poles(node.args[0], reach)
         if divisor := _divisor(node):
-            return _zeros(divisor) if self._size(divisor) <= _LARGEST_DIVISOR else ()
+            if self._size(divisor) > _LARGEST_DIVISOR:
+                return ()
+            return tuple(dict.fromkeys([*_zeros(divisor), *self._confirmed(divisor, _guesses(divisor))]))
         if reach == 0 or not (node.is_Add or node.is_Mul or node.is_Pow):
             return ()
         return tuple(dict.fromkeys(place for part in node.args for place in self._poles(part, reach - 1)))
+
+    def _confirmed(self, divisor: sp.Expr, places: Iterable[Place]) -> list[Place]:
+        """Zeros in a variable that a divisor has twice, as x - sin(x) does. They cannot be solved for, only tried."""
+        if self._size(divisor) > _LARGEST_PART or not (repeated := _repeated(divisor)):
+            return []
+        return [place for place in places if repeated.intersection(variables(place[0])) and vanishes(divisor, *place)]
 
     def _best_group(
         self, node: sp.Expr, parts: Sequence[sp.Expr], rounds: int, around: tuple[Near, ...]
@@ -121,7 +130,9 @@ class Remover:
         """Parts of a sum or product that together have no pole or, failing that, a weaker one than they seem to."""
         suspects: dict[Place, list[int]] = {}
         for position, part in enumerate(parts):
-            for place in self._poles(part, _FARTHEST_POLE):
+            above = (place for other in parts if self._size(other) <= _LARGEST_PART for place in _zeros(other))
+            shared = self._confirmed(divisor, above) if node.is_Mul and (divisor := _divisor(part)) else []
+            for place in dict.fromkeys([*self._poles(part, _FARTHEST_POLE), *shared]):
                 suspects.setdefault(place, []).append(position)
         best = None
         # States and time first, since the rounds may run out.
@@ -242,6 +253,22 @@ def _zeros(divisor: sp.Expr) -> tuple[Place, ...]:
         inner = (place for pivot, root in level for place in _inward(pivot, root) if _is_real(place[1]))
         level = list(itertools.islice(inner, _MOST_PLACES))
     return tuple(places[:_MOST_PLACES])
+
+
+@functools.lru_cache(maxsize=4096)
+def _repeated(divisor: sp.Expr) -> frozenset[sp.Basic]:
+    uses = Counter(
+        (id(node), variable) for node in walk(divisor) for part in children(node) for variable in variables(part)
+    )
+    return frozenset(variable for (_, variable), count in uses.items() if count > 1)
+
+
+def _guesses(divisor: sp.Expr) -> Iterator[Place]:
+    """The usual zeros: a variable is 0 or 1, or the argument of a function is 0."""
+    yield from itertools.product(variables(divisor), (sp.S.Zero, sp.S.One))
+    for node in walk(divisor):
+        if type(node) in SMOOTH and not is_constant(node):
+            yield from _zeros(node if isinstance(node, sp.log) else node.args[0])
 
 
 def _needs(root: sp.Expr, pivot: sp.Expr) -> bool:

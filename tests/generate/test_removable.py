@@ -75,6 +75,16 @@ CASES += [
 ]
 
 
+# These divisors cannot be solved, since x is in them twice.
+decay = exp(-sp.Rational(7, 10) * (1 - x))
+CASES += [
+    *[((1 - e) / (1 - x * e), (1, 0.5)) for e in (decay, exp(-a * (1 - x)), exp(-y * (1 - x)))],
+    ((1 - exp(-0.7 * (1 - x))) / (1 - x * exp(-0.7 * (1 - x))), (1, 0.5), (1 - decay) / (1 - x * decay)),
+    *[(f, LINE) for f in ((x - sin(x)) / (x - sp.tan(x)), x**2 / (exp(x) - 1 - x), 1 / (x + sin(x)) - 1 / (2 * x))],
+    *[(f, (1.5, 1.5)) for f in ((x - y) / (x * exp(x) - y * exp(y)), (2 * x - 3) / (2 * x**2 - x - 3))],
+]
+
+
 def truth(function, point):
     """The value and both slopes, from so close to the point that it makes no difference."""
     with mpmath.workdps(300):
