@@ -2,7 +2,7 @@
 
 import functools
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import mpmath
 import sympy as sp
@@ -21,6 +21,7 @@ from otdgen.declare.expressions import (
 )
 from otdgen.declare.mass import LinearSystem, Solved, solution
 from otdgen.declare.numeric import evaluate_all
+from otdgen.declare.series import Near, Nearest, Series
 from otdgen.declare.traversal import rebuilt, rewrite
 from otdgen.errors import DeclarationError
 
@@ -110,6 +111,12 @@ class Splitter:
             return _product(arguments)
         if node.is_Pow:
             return _power(*arguments)
+        if kind is Near:
+            return _near(node, *arguments)
+        if kind is Nearest:
+            return rebuilt(node, arguments[0][:1]), _ZERO
+        if kind is Series:
+            return _polynomial(arguments[0], node.args[2:])
         if kind in _FUNCTIONS:
             return _applied(kind, arguments[0])
         if kind in _ONE_OVER:
@@ -146,6 +153,19 @@ def _applied(kind: type, argument: Parts) -> Parts:
     stand_ins = [part if part.is_Atom else sp.Dummy(real=True) for part in argument]
     meanings = dict(zip(stand_ins, argument, strict=True))
     real, imaginary = rewrite(sp.Tuple(*_FUNCTIONS[kind](*stand_ins)), lambda node: meanings.get(node, node))
+    return real, imaginary
+
+
+def _near(node: Near, far: Parts, near: Parts, *limits: Parts) -> Parts:
+    squares = [a**2 + b**2 for a, b in limits]
+    real, imaginary = (rebuilt(node, [*forms, *squares]) for forms in zip(far, near, strict=True))
+    return real, imaginary if far[1] != 0 else _ZERO
+
+
+def _polynomial(w: Parts, coefficients: Sequence[sp.Expr]) -> Parts:
+    """By powers, since Horner's rule would double the written size with each degree."""
+    powers = [_power(w, (sp.Integer(k), _ZERO)) for k in range(len(coefficients))]
+    real, imaginary = (sp.Add(*map(sp.Mul, coefficients, part)) for part in zip(*powers, strict=True))
     return real, imaginary
 
 

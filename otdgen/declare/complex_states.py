@@ -1,20 +1,24 @@
 """A rewriting: a complex state or parameter A becomes the real ones "A.re" and "A.im"."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from otdgen.declare.bands import drop_guards
 from otdgen.declare.complex_parts import Parts, Splitter
-from otdgen.declare.expressions import VARIABLES, as_expression, name_of, variables, walk
+from otdgen.declare.expressions import VARIABLES, as_expression, mentions, name_of, rewrite, variables, walk
 from otdgen.declare.names import key_name
 from otdgen.declare.records import Request, changed_throughout
+from otdgen.declare.removable import Remover, divisor_of
 from otdgen.declare.values import mapping
 from otdgen.errors import DeclarationError, suggest
 
 _SUFFIXES = (".re", ".im")
+_UNIT = sp.Dummy("I")  # The search for zeros knows only real numbers, and takes this for a parameter.
 
 
 def split_complex(request: Request) -> Request:
@@ -32,12 +36,14 @@ def split_complex(request: Request) -> Request:
                 f"{variable} is complex, but its symbol is declared real, so sympy may have dropped a conjugate. "
                 "Make it without real=True or positive=True."
             )
-    splitter = Splitter(lambda variable: _halves(variable) if name_of(variable) in names else None)
+    unit = {_UNIT: (sp.S.Zero, sp.S.One)}
+    splitter = Splitter(lambda variable: _halves(variable) if name_of(variable) in names else unit.get(variable))
+    mended = _mender(names, parameters)
 
     equations: dict[Any, sp.Expr] = {}
     for state, value in request.equations.items():
         where = f"The equation for {state}"
-        rate = as_expression(value, where)
+        rate = mended(as_expression(value, where))
         if key_name(state) in states:
             equations.update(zip(_halves(state), splitter.parts(rate, where), strict=True))
         else:
@@ -69,6 +75,26 @@ def split_complex(request: Request) -> Request:
         domain=split_values(request.domain, "domain"),
         start=split_values(request.start, "start"),
     )
+
+
+def _mender(names: set[str], parameters: Mapping[Any, Any]) -> Callable[[sp.Expr], sp.Expr]:
+    """A complex quotient is mended before it is split, since its parts are 0/0 only where two variables vanish."""
+    defaults = {key_name(key): float(value) if isinstance(value, Real) else None for key, value in parameters.items()}
+
+    def is_state(name: str) -> bool:
+        return name not in defaults
+
+    remover = Remover(is_state, defaults)
+
+    def mended(rate: sp.Expr) -> sp.Expr:
+        divisors = sp.Tuple(*filter(None, map(divisor_of, walk(rate))), sympify=False)
+        if not mentions(divisors, names.__contains__) and not any(node is sp.I for node in walk(divisors)):
+            return rate
+        formal = rewrite(rate, lambda node: _UNIT if node is sp.I else node)
+        found = remover(drop_guards(formal, is_state, defaults))
+        return rate if found is formal else found
+
+    return mended
 
 
 def _complex_states(request: Request) -> set[str]:

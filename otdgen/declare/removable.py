@@ -58,7 +58,7 @@ class Remover:
                 self._done[key] = (node, self._mend(node, rounds))
             return self._done[key][1]
 
-        return rewrite(expr, mended, below=_unmended) if any(map(_divisor, walk(expr))) else expr
+        return rewrite(expr, mended, below=_unmended) if any(map(divisor_of, walk(expr))) else expr
 
     def _mend(self, node: sp.Basic, rounds: int, around: tuple[Near, ...] = ()) -> sp.Basic:
         """`around` take its place near the zeros that earlier rounds have mended."""
@@ -103,14 +103,14 @@ class Remover:
         """How deep the divisions by sums lie within each other."""
         if isinstance(node, Near):
             return self._nesting(node.args[0])
-        divisor = _divisor(node)
+        divisor = divisor_of(node)
         return max(map(self._nesting, children(node)), default=0) + (divisor is not None and divisor.is_Add)
 
     def _find_poles(self, node: sp.Basic, reach: int) -> tuple[Place, ...]:
         """Where a node may be infinite."""
         if isinstance(node, Near):
             return self._poles(node.args[0], reach)
-        if divisor := _divisor(node):
+        if divisor := divisor_of(node):
             if self._size(divisor) > _LARGEST_DIVISOR:
                 return ()
             return tuple(dict.fromkeys([*_zeros(divisor), *self._confirmed(divisor, _guesses(divisor))]))
@@ -131,7 +131,7 @@ class Remover:
         suspects: dict[Place, list[int]] = {}
         for position, part in enumerate(parts):
             above = (place for other in parts if self._size(other) <= _LARGEST_PART for place in _zeros(other))
-            shared = self._confirmed(divisor, above) if node.is_Mul and (divisor := _divisor(part)) else []
+            shared = self._confirmed(divisor, above) if node.is_Mul and (divisor := divisor_of(part)) else []
             for place in dict.fromkeys([*self._poles(part, _FARTHEST_POLE), *shared]):
                 suspects.setdefault(place, []).append(position)
         best = None
@@ -231,10 +231,10 @@ def _is_exponential(factor: sp.Expr) -> bool:
     nodes = walk(factor)
     return any(isinstance(node, sp.exp | sp.sinh | sp.cosh) for node in nodes) and not any(
         isinstance(node, Near) for node in nodes
-    ) and _divisor(factor) is None  # fmt: skip
+    ) and divisor_of(factor) is None  # fmt: skip
 
 
-def _divisor(node: sp.Basic) -> sp.Expr | None:
+def divisor_of(node: sp.Basic) -> sp.Expr | None:
     if node.is_Pow and is_constant(node.exp) and node.exp.is_negative and not is_constant(node.base):
         return None if isinstance(node.base, Series) else node.base
     if type(node) in (*QUOTIENTS, sp.tan):

@@ -7,6 +7,7 @@ import mpmath
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from otdgen.declare.expressions import KernelFunction
 from otdgen.declare.numeric import operation
 
 _DEGREE = 18
@@ -14,7 +15,7 @@ _DEGREE = 18
 _TRUNCATION = 1e-19
 
 
-class Series(sp.Function):
+class Series(KernelFunction):
     """Series(w, radius, c0, c1, ...) is c0 + c1 w + ..., which stands for a function where |w| <= radius."""
 
     @staticmethod
@@ -22,18 +23,22 @@ class Series(sp.Function):
         return mpmath.polyval(coefficients[::-1], w)
 
 
-class Near(sp.Function):
+class Near(KernelFunction):
     """Near(far, near, a, A, b, B, ...) is `far`, computed as `near` where |a| <= |A|, |b| <= |B| and so on.
 
     It is no switch: the two are one function, and differ only in how they round.
     """
+
+    @staticmethod
+    def in_mpmath(far: Any, near: Any, *limits: Any) -> Any:
+        return near if all(abs(a) <= abs(b) for a, b in zip(limits[::2], limits[1::2], strict=True)) else far
 
     @property
     def limits(self) -> list[tuple[sp.Expr, sp.Expr]]:
         return list(zip(self.args[2::2], self.args[3::2], strict=True))
 
 
-class Nearest(sp.Function):
+class Nearest(KernelFunction):
     """The nearest whole number. It picks one zero of a periodic divisor, and so counts as a constant."""
 
     is_integer = True

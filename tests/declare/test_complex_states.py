@@ -2,6 +2,7 @@
 
 import warnings
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -38,6 +39,30 @@ def test_every_function_of_a_complex_value():
         exact = [complex(rate.subs({A: a, B: b, x: real, c: 0.5j, t: 0.7})) for rate in equations.values()]
         point = np.r_[parts([a, b]), np.zeros(2 * len(RATES) - 4), real]
         assert_allclose(module.rhs(0.7, point, {c: 0.5j}), parts(exact)[:-1], rtol=1e-13)
+
+
+def test_a_quotient_keeps_value_and_slope_where_it_is_0_over_0():
+    def rate(u):
+        return u / (sp.exp(u) - 1)
+
+    cases = [
+        *[(f, 0, f) for f in (rate(A), rate(I * A), sp.sin(A) / A, sp.coth(A) - 1 / A, A * sp.tanh(Abs(A)) / Abs(A))],
+        *[(f, place, f) for f, place in ((rate(c * (A - I)), 1j), (sp.sin(3 * A) / sp.sin(A), np.pi))],
+        (sp.Piecewise((1, Abs(A) < 1e-7), (rate(A), True)), 0, rate(A)),
+    ]
+    states = [A, *sp.symbols(f"row:{len(cases)}")]
+    equations = dict(zip(states, [0, *(case[0] for case in cases)], strict=True))
+    module = otdgen.build(System(equations, {c: 0.5 + 0.25j}, complex_states=states))
+    for row, (expr, place, meaning) in enumerate(cases, 1):
+        exact = sp.lambdify([A, c], meaning, "mpmath")
+        for distance in (0, 1e-12, -3e-8j, 1e-5 - 1e-5j, 0.03j - 0.11, 0.4 + 0.3j, 2 + 1j):
+            point = parts([place + distance, *[0] * len(cases)])
+            found = np.c_[module.rhs(0, point), module.jacobian(0, point)[:, :2]]
+            with mpmath.workdps(300):
+                at, step = mpmath.mpc(place + distance) + 1e-30, mpmath.mpf(1e-60)
+                value, *beside = (exact(at + shift, 0.5 + 0.25j) for shift in (0, step, step * 1j))
+                expected = [complex(value), *(complex((other - value) / step) for other in beside)]
+            assert_allclose(found[2 * row] + 1j * found[2 * row + 1], expected, 1e-11, 1e-13, err_msg=str(expr))
 
 
 def test_a_lattice_with_a_sum_and_a_complex_array(rng):
