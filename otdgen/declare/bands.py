@@ -63,17 +63,10 @@ def _without_guard(
     unguarded = expr.xreplace(guards)
     edge = rays[0][0]
     beside = {variable: value + _CLOSE * (edge[variable] - value) for variable, value in centre.items()}
-    limit = evaluate(rewrite(Remover(is_state, defaults)(unguarded), _near_form), beside)
+    limit = evaluate(Remover(is_state, defaults)(unguarded), beside)
     size = max(abs(limit), abs(evaluate(unguarded, edge)))
     inside = {condition: sp.Not(outside) for condition, outside in guards.items()}
     return unguarded if abs(evaluate(expr.xreplace(inside), centre) - limit) <= _AGREEMENT * size else expr
-
-
-def _near_form(node: sp.Basic) -> sp.Basic:
-    if not isinstance(node, Near):
-        return node
-    within = sp.And(*(sp.Le(a**2, b**2, evaluate=False) for a, b in node.limits))
-    return sp.Piecewise((node.args[1], within), (node.args[0], True), evaluate=False)
 
 
 def _real_root(place: Place, is_state: Callable[[str], bool]) -> dict[sp.Basic, sp.Expr]:
