@@ -264,11 +264,16 @@ def _repeated(divisor: sp.Expr) -> frozenset[sp.Basic]:
 
 
 def _guesses(divisor: sp.Expr) -> Iterator[Place]:
-    """The usual zeros: a variable is 0 or 1, or the argument of a function is 0."""
+    """The usual zeros: a variable is 0 or 1, or a function's argument or a sum that is linear in it is 0."""
     yield from itertools.product(variables(divisor), (sp.S.Zero, sp.S.One))
     for node in walk(divisor):
         if type(node) in SMOOTH and not is_constant(node):
             yield from _zeros(node if isinstance(node, sp.log) else node.args[0])
+        elif node.is_Add:
+            for variable in sorted(_repeated(node), key=str):
+                slope = node.coeff(variable)
+                if slope != 0 and variable not in variables(slope):
+                    yield variable, -node.coeff(variable, 0) / slope
 
 
 def _needs(root: sp.Expr, pivot: sp.Expr) -> bool:

@@ -82,6 +82,7 @@ CASES += [
     ((1 - exp(-0.7 * (1 - x))) / (1 - x * exp(-0.7 * (1 - x))), (1, 0.5), (1 - decay) / (1 - x * decay)),
     *[(f, LINE) for f in ((x - sin(x)) / (x - sp.tan(x)), x**2 / (exp(x) - 1 - x), 1 / (x + sin(x)) - 1 / (2 * x))],
     *[(f, (1.5, 1.5)) for f in ((x - y) / (x * exp(x) - y * exp(y)), (2 * x - 3) / (2 * x**2 - x - 3))],
+    *[((x * y + x + y) / (1 - exp(-x * y - x - y)), place) for place in (ORIGIN, (1, -0.5), (-0.5, 1))],
 ]
 
 
