@@ -120,6 +120,10 @@ cdef mask screen_step(Course* course, const Step* step, mask passed) noexcept no
     return passed
 
 
+cdef inline mask differ(vec a, vec b) noexcept nogil:
+    return less(1e-6 * (absolute(a) + absolute(b)), absolute(a - b))
+
+
 cdef mask changes_f(const Course* course) noexcept nogil:
     """Whether the jump that is planned could show in a step. A switch may be hidden behind another."""
     cdef const Saltation* salt = &course.crossings.salt
@@ -150,6 +154,29 @@ cdef vec weigh_crossing(Course* course, int surface, mask landed, mask skimmed) 
     return select(hops, splat(<int> SLIDING), keep(grazes, splat(<int> GRAZING)))
 
 
+cdef void doubt_corners(Course* course, int surface, mask lanes) noexcept nogil:
+    """Where a jump turns the way across another surface that is as near, their order decides the gradient.
+
+    One surface under two names is no corner: its two rates change alike.
+    """
+    cdef const Saltation* salt = &course.crossings.salt
+    cdef (const Gauge*) before = salt.before, after = salt.after
+    cdef vec ours, theirs
+    cdef mask corner = ~every_lane()
+    cdef int other, lane
+    for other in range(salt.count):
+        if other != surface and salt.surfaces.each[other].kind != STOP:
+            ours, theirs = after[surface].rate * before[other].rate, after[other].rate * before[surface].rate
+            corner |= (~equal(course.crossings.ways[other], splat(0)) & differ(ours, theirs)
+                       & differ(after[other].rate, before[other].rate))
+    corner &= lanes
+    # A tighter run may tell the order.
+    course.motion.signs.grazing = at_least(course.motion.signs.grazing, keep(corner, splat(1)))
+    for lane in range(LANES if lane_bits(corner) else 0):
+        if is_true(corner, lane):
+            course.reports.status[course.lanes.point[lane]] = INACCURATE
+
+
 cdef vec cross_surface(Course* course, int surface, vec t, mask lanes, mask at_start) noexcept nogil:
     """Returns the Status of those lanes that end here."""
     cdef Crossings* crossings = course.crossings
@@ -169,6 +196,7 @@ cdef vec cross_surface(Course* course, int surface, vec t, mask lanes, mask at_s
     acts &= equal(ending, splat(0))
     undo_jump(salt, lanes & ~acts)
     if lane_bits(acts):
+        doubt_corners(course, surface, acts & ~at_start)
         move_state(salt, course.motion.y, acts)
         move_columns(salt, &course.motion, acts, False)
     landed &= equal(ending, splat(0))

@@ -253,3 +253,15 @@ def test_a_start_on_a_wall_does_not_pass_through_it(side):
     for speed in (1, -1):
         result = otdgen.ftle(System({x: u, y: v, u: 0, v: 0}, events=[bounce]), np.hstack([rim, speed * rim]), 0.5)
         assert_allclose(result.state, np.hstack([0.5 * rim, -rim]), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*INACCURATE")
+def test_a_corner_whose_order_matters_is_right_or_flagged():
+    H = sp.Heaviside
+    system = System({x: 1 + 4 * H(y) * H(-x), y: 1 + H(x) * H(-y)})
+    leads = np.array([1e-6, 1e-9, 1e-11, 1e-13, 0, -1e-11, -1e-6])
+    result = otdgen.ftle(system, {x: -1 - leads, y: -1}, 2)
+    gradients = np.where(leads[:, None, None] > 0, [[0.2, 0.8], [0, 1]], [[1, 0], [0.5, 0.5]])
+    good = result.status == Status.OK
+    assert good[[0, 1, -1]].all() and result.status[4] == Status.INACCURATE
+    assert_allclose(2 * result.exponents[good], np.log(np.linalg.svd(gradients[good])[1]), atol=1e-6)
