@@ -112,7 +112,7 @@ class Weighted(Norm):
 
         doubtful = np.zeros_like(reached)
         if self.size < frame.n:
-            shares = np.linalg.svd(left[reached][..., self.observed], compute_uv=False)
+            shares = np.linalg.svd(left[reached, : run.wanted][..., self.observed], compute_uv=False)
             doubtful[reached] = shares[:, -1] * _DOUBTFUL_SHARE < run.rtol
             found.logs[doubtful[:, None, None] & np.isnan(found.logs)] = -np.inf  # the block is singular
         status = outcome.status.copy()

@@ -169,3 +169,11 @@ def test_a_bad_metric_is_refused(given, message):
 def test_bad_components_are_refused(options):
     with pytest.raises(otdgen.InputError, match="components"):
         otdgen.ftle(LORENZ, POINT, 1, **options)
+
+
+def test_a_refined_block_is_not_doubted_for_directions_that_nobody_asked_for():
+    """After a quarter turn, x has no trace of its start."""
+    system = otdgen.System({x: z, y: a, z: -x, a: y})
+    result = otdgen.ftle(system, [1, 1, 0, 0], np.pi / 2, rank=1, refine=True, components=[x, y])
+    assert result.status == 0
+    assert_allclose(result.exponents * np.pi / 2, np.log(np.cosh(np.pi / 2)), atol=1e-7)
