@@ -86,8 +86,6 @@ def _over_states(record: Record) -> View | None:
             mesh = [columns[place][sheet] for place in pair]
             if _is_unfolded(*mesh):
                 return view(pair, mesh, sheet, note="in the middle layer" * (numbers.ndim > 2))
-        if len(varying) > 2:
-            return None
     order, shown = np.argsort(columns[0], kind="stable"), range(min(len(varying), 2))
     return view(shown, [columns[place][order] for place in shown], order, scattered=True)
 
