@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from otdgen.api import tables
+from otdgen.api import first_stores, tables
 from otdgen.engine.status import ADVICE, RELIABLE, Status
 from otdgen.errors import warn
 from otdgen.execution import memory, schedule
@@ -25,10 +25,9 @@ from otdgen.methods.task import Arrays
 from otdgen.output import paths
 from otdgen.output.parameters import recorded_parameters
 from otdgen.output.record import Record
-from otdgen.output.resuming import OtherEquationsError
+from otdgen.output.resuming import FirstFormatError
 from otdgen.package import VERSION
 from otdgen.runtime.spectral import Spectral
-from otdgen.toolchain.systems import system_behind
 
 if TYPE_CHECKING:
     from otdgen.output.store import Store
@@ -147,7 +146,7 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
             tally[:] += count_by_status(arrays["status"])
 
     with contextlib.ExitStack() as stack:
-        store = _open_store(stack, job, path)
+        store, job = _open_store(stack, job, path)
         missing = []
         for block in store.blocks():
             status = store.finished_status(block)
@@ -162,20 +161,22 @@ def _into_store(job: Job, resources: Resources, path: Path) -> tuple[Record, np.
     return store.record, tally
 
 
-def _open_store(stack: contextlib.ExitStack, job: Job, path: Path) -> "Store":
+def _open_store(stack: contextlib.ExitStack, job: Job, path: Path) -> tuple["Store", Job]:
+    """With the job that goes on in it."""
     from otdgen.output.store import open_for_run
 
-    planned = plan(job)
-    try:
-        return stack.enter_context(open_for_run(path, planned, job.block_points()))
-    except OtherEquationsError:
-        from otdgen.declare.describe import equations_of_format_1
-
-        system = system_behind(job.module)
-        if (equations := system and equations_of_format_1(system)) is None:
-            raise
-    planned = replace(planned, settings={**planned.settings, "equations": equations})
-    return stack.enter_context(open_for_run(path, planned, job.block_points()))
+    with contextlib.suppress(FirstFormatError):
+        return stack.enter_context(open_for_run(path, plan(job), job.block_points())), job
+    first = first_stores.with_frozen_start(job)
+    planned = plan(first)
+    planned = replace(planned, settings={**planned.settings, "equations": first_stores.equations_in_full(job)})
+    store = stack.enter_context(open_for_run(path, planned, job.block_points()))
+    if first is not job:
+        warn(
+            f"The store {path} was begun when a start formula did not follow the parameters, and keeps that start. "
+            "Choose another name for one that does."
+        )
+    return store, first
 
 
 def _with_options(job: Job, options: Mapping[str, Any]) -> Job:

@@ -175,7 +175,7 @@ def read_components(model: Model, binding: Binding, given: Any) -> Components:
     return Components(names, positions)
 
 
-def _declared_places(model: Model, binding: Binding) -> dict[str, range]:
+def declared_places(model: Model, binding: Binding) -> dict[str, range]:
     """Where the states and fields lie that have a start of the right size."""
     start = model.description["start"]
     places = {name: state_positions(model, binding, name) or range(0) for name in start}
@@ -184,7 +184,7 @@ def _declared_places(model: Model, binding: Binding) -> dict[str, range]:
 
 def _fill_from_declaration(model: Model, binding: Binding, grid: Grid, known: np.ndarray) -> Grid:
     """Give the declared start to the states that are not `known`, and mark them known."""
-    places = _declared_places(model, binding)
+    places = declared_places(model, binding)
     places = {name: place for name, place in places.items() if not known[place.start : place.stop].all()}
     varied = [name for name in grid.slots if (grid.axes[name] != binding.values[name]).any()]
     formulas = {name: formula for name, formula in followers(model, varied).items() if name in places}
@@ -203,7 +203,7 @@ def _fill_from_declaration(model: Model, binding: Binding, grid: Grid, known: np
 
 def _keep_starts_of_axes(model: Model, binding: Binding, base: np.ndarray, positions: list[int]) -> None:
     """No point uses the declared start of a state that an axis varies, but stores know their points by it too."""
-    for name, place in _declared_places(model, binding).items():
+    for name, place in declared_places(model, binding).items():
         if varied := [position for position in positions if position in place]:
             declared, value = np.zeros_like(base), model.description["start"][name]
             if value is None:

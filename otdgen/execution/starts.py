@@ -31,8 +31,13 @@ def followers(model: Model, varied: Collection[str]) -> dict[str, str]:
     return {name: start["formula"] for name, start in formulas.items() if set(start["parameters"]) & set(varied)}
 
 
-def declared_starts(model: Model, binding: Binding, scalars: np.ndarray, places: Mapping[str, range]) -> np.ndarray:
-    """A point for each row of parameters. The states in `places` have their start, and the rest are zero."""
+def declared_starts(
+    model: Model, binding: Binding, scalars: np.ndarray, places: Mapping[str, range], follows: bool = True
+) -> np.ndarray:
+    """A point for each row of parameters. The states in `places` have their start, and the rest are zero.
+
+    Unless it `follows`, a state that is written out keeps its start at the default parameters.
+    """
     declared, formulas = model.description["start"], model.description["start_formulas"]
     points = np.zeros((len(scalars), binding.layout.n))
     each = binding._replace(scalars=np.ascontiguousarray(scalars))
@@ -44,7 +49,7 @@ def declared_starts(model: Model, binding: Binding, scalars: np.ndarray, places:
     for name, place in places.items():
         sites = slice(place.start, place.stop)
         points[:, sites] = of_fields[:, sites] if declared[name] is None else np.ravel(declared[name])
-        if declared[name] is not None and name in formulas:
+        if follows and declared[name] is not None and name in formulas:
             # At the defaults, sympy's value stands: it is correctly rounded, and stores know their points by it.
             moved = _moved(model, scalars, name)
             if moved.any():

@@ -7,6 +7,7 @@ from typing import Any
 
 from otdgen.errors import InputError
 from otdgen.output.parameters import recorded_parameters
+from otdgen.output.record import FORMAT_VERSION
 
 # The value by which a call leaves an option to otdgen. A store then goes on with the value that began it.
 _AUTOMATIC = {"method": "auto", "separation": None}
@@ -14,11 +15,13 @@ _AUTOMATIC = {"method": "auto", "separation": None}
 _FREE = ("version",)
 
 
-class OtherEquationsError(InputError):
-    """The store prints its equations differently. If it is of format 1, they may still be the same."""
+class FirstFormatError(InputError):
+    """A store of format 1 has other settings than the call, but may only have recorded them otherwise."""
 
 
-def inherited_options(stored: Mapping[str, Any], wanted: Mapping[str, Any], path: Path) -> dict[str, Any]:
+def inherited_options(
+    stored: Mapping[str, Any], wanted: Mapping[str, Any], path: Path, format_version: int = FORMAT_VERSION
+) -> dict[str, Any]:
     """The options that the store decides for the call. A call that asks for another run is refused."""
     wanted = json.loads(json.dumps(wanted))
     stored, wanted = ({**side, "parameters": recorded_parameters(side["parameters"])} for side in (stored, wanted))
@@ -33,7 +36,7 @@ def inherited_options(stored: Mapping[str, Any], wanted: Mapping[str, Any], path
         if key not in (*_FREE, *inherited) and _differs(key, stored, wanted)
     ]
     if differences:
-        raise (OtherEquationsError if _differs("equations", stored, wanted) else InputError)(
+        raise (FirstFormatError if format_version == 1 else InputError)(
             f"The store {path} was made with other settings: {'; '.join(differences[:3])}. "
             "It is unchanged. Choose another name, or delete it to start again."
         )

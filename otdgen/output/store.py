@@ -33,7 +33,7 @@ class Store:
         self._group: Any = zarr.open_group(MemoryStore(folder), mode="r+", zarr_format=3, use_consolidated=False)
         layout = read_layout(self._group.attrs, folder.path)
         settings = json.loads(str(self._group.attrs["settings"]))
-        self.inherited = inherited_options(settings, plan.settings, folder.path)
+        self.inherited = inherited_options(settings, plan.settings, folder.path, self._group.attrs["format_version"])
         self._arrays = {name: self._array(layout["names"][name]) for name in layout["dimensions"]}
         self._labels = labels_of(plan, layout["axes"], layout["names"])
         empty = Record({}, layout["dimensions"], plan.axes, settings)

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 
 import otdgen
 
@@ -40,11 +41,24 @@ UNFINISHED = {
     "spectrum": lambda **more: otdgen.spectrum("lorenz63", {"rho": np.linspace(2, 9, 32)}, 5, rank=2, **more),
 }
 
+# In format 1 these starts did not follow the parameters.
+FROZEN_STARTS = {
+    "field_start": lambda **more: otdgen.ftle(
+        "lorenz96", {"F": np.linspace(7, 8, 32)}, 0.2, parameters={"n": 5}, **more
+    ),
+    "state_start": lambda **more: otdgen.ftle(_shifted(), {"v": np.linspace(0, 1, 32)}, 1, parameters={"a": 2}, **more),
+}
+
 COMMANDS = {
     "ftle_command": ["ftle", str(SYSTEM_FILE), "-T", "3", "--grid", "x=-1:1:4", "--grid", "v=0:pi:8", "--set", "d=0.2"],
     "tangled_command": ["ftle", str(TANGLED_FILE), "-T", "1", "--grid", "x=0:1:4", "--grid", "v=0:1:8"],
     "spectrum_command": ["spectrum", "lorenz63", "-T", "5", "--grid", "rho=2:9:32"],
 }
+
+
+def _shifted():
+    x, v, a = sp.symbols("x v a")
+    return otdgen.System({x: v, v: -a * sp.sin(x)}, {a: 1}, start={x: a / 2, v: 0})
 
 
 def _interrupt(store):
@@ -63,7 +77,7 @@ def write_fixtures(folder):
         result = run()
         for path in (folder / f"{name}.nc", folder / f"{name}.npz", scratch / f"{name}.zarr"):
             result.save(path)
-    for name, run in UNFINISHED.items():
+    for name, run in (UNFINISHED | FROZEN_STARTS).items():
         run(store=scratch / f"unfinished_{name}.zarr")
     for name, command in COMMANDS.items():
         output = scratch / f"unfinished_{name}.zarr"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from stored_runs import COMMANDS, FINISHED, TANGLED_FILE, TANGLED_GRID, UNFINISHED
+from stored_runs import COMMANDS, FINISHED, FROZEN_STARTS, TANGLED_FILE, TANGLED_GRID, UNFINISHED
 from support import DATA
 
 import otdgen
@@ -76,6 +76,18 @@ def test_an_unfinished_store_of_format_1_resumes(name):
     assert_array_equal(after.exponents[done], before.exponents[done])
     assert_allclose(after.exponents[~done], fresh.exponents[~done], atol=1e-5)
     assert_array_equal(otdgen.open_result(path).state, after.state)
+
+
+@pytest.mark.parametrize("name", FROZEN_STARTS)
+def test_a_store_of_format_1_goes_on_from_the_start_that_it_froze(name):
+    path = unpacked("format_1", f"unfinished_{name}")
+    with pytest.warns(UserWarning, match="keeps that start"):
+        after = FROZEN_STARTS[name](store=path)
+    assert not after.status.any()
+    assert_allclose(after.exponents, FROZEN_STARTS[name](start=after.settings["start"]).exponents, atol=1e-5)
+    FROZEN_STARTS[name](start=after.settings["start"], store="new.zarr")
+    with pytest.raises(otdgen.InputError, match="other settings"):
+        FROZEN_STARTS[name](store="new.zarr")
 
 
 def test_a_store_decides_what_a_call_leaves_open_and_nothing_else():
