@@ -74,6 +74,10 @@ class System:
         )
         self._declared = declare(request)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.name = state["name"]
+        self._declared = state["_declared"] if "_declared" in state else _from_first_pickle(state)
+
     @classmethod
     def from_mechanics(cls, method: Any, parameters: Mapping[Any, Any] | None = None, **options: Any) -> "System":
         """From a KanesMethod or LagrangesMethod of sympy's. The states are the coordinates, then the speeds."""
@@ -107,6 +111,22 @@ class System:
 def declaration_of(system: System) -> Declaration:
     """The record that later stages read."""
     return replace(system._declared, name=system.name)
+
+
+def _from_first_pickle(state: dict[str, Any]) -> Declaration:
+    """The first release pickled the checked arguments, with the parameters by name."""
+    lattice, arrays = (
+        state["_lattice"],
+        {name for name, role in state["_roles"].items() if role == "an array parameter"},
+    )
+    return System(
+        state["_equations"],
+        {sp.IndexedBase(name) if name in arrays else name: value for name, value in state["_parameters"].items()},
+        time=state["_time"],
+        domain=state["_domain"],
+        start=state["_start"],
+        boundary=lattice and {index: kind for index, kind in lattice.boundaries.items() if kind},
+    )._declared
 
 
 def _few(names: tuple[str, ...]) -> str:

@@ -1,6 +1,7 @@
 """What users have stored opens whole, and their unfinished stores resume."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -88,6 +89,13 @@ def test_a_store_of_format_1_goes_on_from_the_start_that_it_froze(name):
     FROZEN_STARTS[name](start=after.settings["start"], store="new.zarr")
     with pytest.raises(otdgen.InputError, match="other settings"):
         FROZEN_STARTS[name](store="new.zarr")
+
+
+@pytest.mark.parametrize("name", ["lorenz96", "double_gyre"])
+def test_a_system_that_the_first_release_pickled_works(name):
+    system = pickle.loads((DATA / "format_1" / f"{name}.pickle").read_bytes())
+    assert system.name == name
+    assert_array_equal(otdgen.ftle(system, {}, 1).exponents, otdgen.ftle(name, {}, 1).exponents)
 
 
 def test_a_store_decides_what_a_call_leaves_open_and_nothing_else():
