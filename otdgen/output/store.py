@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -33,7 +33,8 @@ class Store:
         self._group: Any = zarr.open_group(MemoryStore(folder), mode="r+", zarr_format=3, use_consolidated=False)
         layout = read_layout(self._group.attrs, folder.path)
         settings = json.loads(str(self._group.attrs["settings"]))
-        self.inherited = inherited_options(settings, plan.settings, folder.path, self._group.attrs["format_version"])
+        version = cast(int, self._group.attrs["format_version"])
+        self.inherited = inherited_options(settings, plan.settings, folder.path, version)
         self._arrays = {name: self._array(layout["names"][name]) for name in layout["dimensions"]}
         self._labels = labels_of(plan, layout["axes"], layout["names"])
         empty = Record({}, layout["dimensions"], plan.axes, settings)
