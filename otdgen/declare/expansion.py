@@ -275,12 +275,11 @@ def _trial_value(variable: sp.Basic) -> Any:
 @functools.lru_cache(maxsize=4096)
 def vanishes(expr: sp.Expr, pivot: sp.Expr, root: sp.Expr) -> bool:
     """Whether it seems to be zero at a place. This is far cheaper than an expansion, and proves nothing."""
-    terms = [rewrite(term, lambda node: root if node == pivot else node) for term in sp.Add.make_args(expr)]
-    trial = {variable: _trial_value(variable) for term in terms for variable in variables(term)}
     with mpmath.workdps(30):
         try:
-            values = evaluate_all(terms, trial)
-        except ArithmeticError:
+            terms = [rewrite(term, lambda node: root if node == pivot else node) for term in sp.Add.make_args(expr)]
+            values = evaluate_all(terms, {leaf: _trial_value(leaf) for term in terms for leaf in variables(term)})
+        except (ArithmeticError, AttributeError, TypeError, ValueError):  # sympy's, at a pole
             return False
         return bool(abs(mpmath.fsum(values)) <= 20 * _ROUNDING * max(1, *map(abs, values)))
 
