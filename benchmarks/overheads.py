@@ -52,7 +52,9 @@ __attribute__((visibility("default"))) double twelve_chains(long count, double x
 
 
 def command(*words: str, cwd: str | None = None) -> None:
-    subprocess.run(words, cwd=cwd, check=True, stdout=subprocess.DEVNULL)
+    """An installed package has its bytecode, so a checkout may keep its own."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(words, cwd=cwd, env=environment, check=True, stdout=subprocess.DEVNULL)
 
 
 def two_threads() -> None:
