@@ -1,8 +1,9 @@
 /* A whole step of a small system, compiled together with its equations. The state goes through all the stages
    first, and leaves their Jacobians. Each column then goes through them without leaving the registers.
 
-   What is left is latency: a stage with a sine is a chain of about 150 cycles, and the next waits for it. Two vectors of
-   trajectories in turn would hide some, but GCC compiles vectors wider than the CPU's badly. */
+   What is left is the count of multiply-adds or, with two states, latency: a stage with a sine is a chain of about 100
+   cycles, and the next waits for it. Two vectors of trajectories in turn would hide some, but GCC compiles vectors wider
+   than the CPU's badly. */
 #ifndef OTDGEN_SMALL_STEP_H
 #define OTDGEN_SMALL_STEP_H
 
