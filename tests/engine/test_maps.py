@@ -244,7 +244,7 @@ def test_iterations_that_undo_earlier_ones_are_right_or_flagged(size):
         A = random.normal(size=(size, size))
         result, logs = run(A, np.linalg.inv(A), T // 2, T)
         assert result.status == Status.INACCURATE or np.abs(result.exponents * T - logs).max() < 1e-4
-        statuses.add(Status(result.status))
+        statuses.add(int(result.status))
     assert statuses == {Status.OK, Status.INACCURATE}
 
 
