@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from otdgen.data import dates, units
+from otdgen.data import dates
 from otdgen.data.axes import Axis
 from otdgen.errors import InputError
 from otdgen.runtime.interface import Model, model_of
@@ -45,20 +45,10 @@ def in_numbers(system: SystemLike, given: Any, name: str, is_length: bool = Fals
         values = list(values) if values.ndim else values[()]
     if isinstance(values, list | tuple):
         return [in_numbers(system, value, name, is_length) for value in values]
-    days = dates.duration_in_days(values)
-    if days is None and not dates.is_date(values):
+    if dates.duration_in_days(values) is None and not dates.is_date(values):
         return given
     model = model_of(build(system))
-    unit, calendar = _clock(model)
-    if days is None and is_length:
-        raise InputError(f"{name} is a length of time, not a date. Give it like 10 or '36h'.")
-    if days is None:
-        if calendar is None:
-            raise InputError(f"{name} is a date, but {model.name} has no data with dates. Give a number.")
-        return calendar.days(values)
-    if (seconds := units.duration_unit(unit)) is None:
-        raise InputError(f"{name} is {given!r}, but the time of {model.name} has no known unit. Give a number.")
-    return days * (units.DAY / seconds)
+    return dates.as_number(values, name, is_length, *_clock(model), model.name)
 
 
 def duration(system: SystemLike, given: Any, name: str = "T") -> Any:

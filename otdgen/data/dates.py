@@ -93,3 +93,16 @@ def duration_in_days(value: Any) -> float | None:
     match = _DURATION.fullmatch(value.strip()) if isinstance(value, str) else None
     seconds = match and duration_unit(match[2])
     return float(match[1]) * seconds / DAY if match and seconds else None
+
+
+def as_number(given: Any, name: str, is_length: bool, unit: str, calendar: Calendar | None, owner: str) -> float:
+    """A date or a length of time, in the time of the `owner`, which has this unit and calendar."""
+    if (days := duration_in_days(given)) is not None:
+        if (seconds := duration_unit(unit)) is None:
+            raise InputError(f"{name} is {given!r}, but the time of {owner} has no known unit. Give a number.")
+        return days * (DAY / seconds)
+    if is_length:
+        raise InputError(f"{name} is a length of time, not a date. Give it like 10 or '36h'.")
+    if calendar is None:
+        raise InputError(f"{name} is a date, but {owner} has no data with dates. Give a number.")
+    return calendar.days(given)

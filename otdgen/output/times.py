@@ -41,17 +41,9 @@ def place_of(given: Any, name: str, settings: Mapping[str, Any]) -> int:
 
 
 def _in_numbers(given: Any, name: str, settings: Mapping[str, Any]) -> float:
-    calendar, seconds = calendar_of(settings), units.duration_unit(settings.get("time_unit", ""))
-    if (days := dates.duration_in_days(given)) is not None:
-        if seconds is None:
-            raise InputError(f"{name} is {given!r}, but the time of this result has no known unit. Give a number.")
-        return days * (units.DAY / seconds)
-    if dates.is_date(given):
-        if name == "T":
-            raise InputError("T is a length of time, not a date. Give it like 10 or '36h'.")
-        if calendar is None:
-            raise InputError(f"{name} is a date, but this result has no dates. Give a number.")
-        return calendar.days(given)
+    if dates.duration_in_days(given) is not None or dates.is_date(given):
+        unit = settings.get("time_unit", "")
+        return dates.as_number(given, name, name == "T", unit, calendar_of(settings), "this result")
     if not isinstance(given, numbers.Real):
         raise InputError(f"{name} must be one number, date or length of time, not {given!r:.60}.")
     return float(given)
