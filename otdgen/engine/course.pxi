@@ -268,19 +268,23 @@ cdef inline mask resize_step(Course* course, vec h, vec error, mask accepted, ma
     return less(lanes.h, 1e-15 * lanes.elapsed + 1e-280)
 
 
+cdef void call_inaccurate(Course* course, mask lanes) noexcept nogil:
+    cdef int lane
+    for lane in range(course.problem.width):
+        if is_true(lanes, lane):
+            course.reports.status[course.lanes.point[lane]] = INACCURATE
+
+
 cdef inline void check_step(Course* course, const Step* step, mask accepted, vec error) noexcept nogil:
     """A jump of f adds a term to the gradient that no Jacobian holds. Step control finds it, and cramps the step."""
     cdef Motion* motion = &course.motion
     cdef vec h = absolute(step.h)
     cdef mask jumped = accepted & less(h, CRAMPED * motion.signs.longest_step)
-    cdef int lane
     note_step(&motion.signs, accepted, h, error)
     if not lane_bits(jumped) or not motion.stepper.adaptive:
         return
     jumped &= has_jumped(course.problem, step.start, motion.y, motion.trial, course.room, course.last_horizon)
-    for lane in range(course.problem.width):
-        if is_true(jumped, lane):
-            course.reports.status[course.lanes.point[lane]] = INACCURATE
+    call_inaccurate(course, jumped)
 
 
 cdef vec ending_at(Course* course, vec t) noexcept nogil:

@@ -163,7 +163,7 @@ cdef void doubt_corners(Course* course, int surface, mask lanes) noexcept nogil:
     cdef (const Gauge*) before = salt.before, after = salt.after
     cdef vec ours, theirs
     cdef mask corner = ~every_lane()
-    cdef int other, lane
+    cdef int other
     for other in range(salt.count):
         if other != surface and salt.surfaces.each[other].kind != STOP:
             ours, theirs = after[surface].rate * before[other].rate, after[other].rate * before[surface].rate
@@ -172,9 +172,7 @@ cdef void doubt_corners(Course* course, int surface, mask lanes) noexcept nogil:
     corner &= lanes
     # A tighter run may tell the order.
     course.motion.signs.grazing = at_least(course.motion.signs.grazing, keep(corner, splat(1)))
-    for lane in range(LANES if lane_bits(corner) else 0):
-        if is_true(corner, lane):
-            course.reports.status[course.lanes.point[lane]] = INACCURATE
+    call_inaccurate(course, corner)
 
 
 cdef vec cross_surface(Course* course, int surface, vec t, mask lanes, mask at_start) noexcept nogil:

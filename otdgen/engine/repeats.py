@@ -23,12 +23,16 @@ _SCATTER = 8  # one run in a hundred is further from the truth than this many ti
 Repeat = Callable[[np.ndarray, float, int], Outcome]
 
 
+def is_doubtful(loss: np.ndarray, rtol: float, allowed: float) -> np.ndarray:
+    return loss > max(allowed, _USUAL_MAGNIFICATION * rtol)
+
+
 def settle(outcome: Outcome, rtol: float, allowed: float, repeat: Repeat, may_switch: bool) -> None:
     """Mend the outcome in place. `allowed` is the error in a logarithm that needs no repeat.
 
     With `may_switch`, a point that a repeat finds STIFF keeps that status, for the stiff stepper to take it.
     """
-    doubtful = outcome.loss > max(allowed, _USUAL_MAGNIFICATION * rtol)
+    doubtful = is_doubtful(outcome.loss, rtol, allowed)
     if not np.count_nonzero(doubtful):
         return
     suspects, factor = np.flatnonzero(doubtful.any(axis=1)), 1.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from otdgen import engine
 from otdgen.engine import Batch, Run
+from otdgen.engine.repeats import is_doubtful
 from otdgen.engine.status import Status
 from otdgen.methods.singular import Singular
 from otdgen.methods.task import Arrays, Dimensions, Task
@@ -138,7 +139,7 @@ def multiply(run: Run, cuts: Cuts, segments: Singular, vectors: bool) -> Singula
     loss = found.loss[:, 0]
     uncertainty = cuts.sums(doubts) + np.minimum(drift, np.maximum(stretching, 1)) + loss
     cancelled = 2 * cuts.largest(own) - stretching
-    is_lost = loss > max(run.allowed_loss, _MOST_CANCELLATION * run.rtol)
+    is_lost = is_doubtful(loss, run.rtol, run.allowed_loss)
     found.status[is_lost | (cancelled > np.log(_MOST_CANCELLATION))] = Status.INACCURATE
     return Singular(found.status, found.logs, found.states, found.right, found.left, uncertainty[:, None])
 
