@@ -25,7 +25,6 @@ class Separation:
     ) -> None:
         self.index, self.indices_of, self.total, self.names = index, indices_of, total, names
         self.arrays = names.having(Role.ARRAY)
-        self._share = sp.S.One  # of each site in the term that is being expanded
 
     def is_weight(self, factor: sp.Basic) -> bool:
         """Whether it is an array, such as W[i, j], that links the summed index to another."""
@@ -44,10 +43,15 @@ class Separation:
         else:
             parts = [(sp.S.One, inside)]
             if expand and (needed := self._loop_indices(inside)) > {self.index}:
-                self._share = sp.Mul(*filter(self._is_share, sp.Mul.make_args(inside)))
-                expanded = self._expanded(inside, all_to_all=not any(map(self.is_weight, variables(inside))))
+                expanded = self._expanded(inside, self._share(inside))
                 parts = expanded if all(self._loop_indices(part) < needed for _, part in expanded) else parts
         return [(outside * factor, part) for factor, part in parts]
+
+    def _share(self, term: sp.Expr) -> sp.Expr | None:
+        """Of each site, if all are coupled to all. None if there are weights."""
+        if any(map(self.is_weight, variables(term))):
+            return None
+        return sp.Mul(*filter(self._is_share, sp.Mul.make_args(term)))
 
     def _is_share(self, factor: sp.Basic) -> bool:
         """Whether it is a fixed number for each site of the sum, such as a mass or a mask."""
@@ -66,7 +70,7 @@ class Separation:
     def _is_mixed(self, expr: sp.Expr) -> bool:
         return self.indices_of(expr) > {self.index}
 
-    def _expanded(self, expr: sp.Expr, all_to_all: bool) -> list[Product]:
+    def _expanded(self, expr: sp.Expr, share: sp.Expr | None) -> list[Product]:
         """Multiplying out (z[j] - z[i])**3 cancels large terms. If all sites are coupled, measuring z from one of
         them keeps these as small as the sum's own. With weights, far sites may differ by any amount, so only what
         is linear or bounded is expanded."""
@@ -77,18 +81,18 @@ class Separation:
             return whole
         if expr.is_Add:
             outside, inside = self._parted(sp.Add, expr)
-            if all_to_all and self.indices_of(inside) < self.indices_of(expr):
-                outside, inside = self._centred(expr)
+            if share is not None and self.indices_of(inside) < self.indices_of(expr):
+                outside, inside = self._centred(expr, share)
                 return [(outside, sp.S.One), (sp.S.One, inside)]
             parts = sp.Add.make_args(inside) if self._is_mixed(inside) else [inside]
-            return [(outside, sp.S.One), *(item for part in parts for item in self._expanded(part, all_to_all))]
+            return [(outside, sp.S.One), *(item for part in parts for item in self._expanded(part, share))]
         if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_PRODUCTS):
             factors = expr.args if expr.is_Mul else [expr.base] * int(expr.exp)
-            if not all_to_all and sum(factor.is_Add and self._is_mixed(factor) for factor in factors) > 1:
+            if share is None and sum(factor.is_Add and self._is_mixed(factor) for factor in factors) > 1:
                 return whole
-            return self._multiplied([self._expanded(factor, all_to_all) for factor in factors]) or whole
-        if isinstance(expr, sp.exp) and all_to_all:
-            outside, inside = self._centred(_distributed(expr.args[0]))
+            return self._multiplied([self._expanded(factor, share) for factor in factors]) or whole
+        if isinstance(expr, sp.exp) and share is not None:
+            outside, inside = self._centred(_distributed(expr.args[0]), share)
             return [(sp.exp(outside), sp.exp(inside))]
         if isinstance(expr, sp.sin | sp.cos):
             outside, inside = self._parted(sp.Add, _distributed(expr.args[0]))
@@ -97,7 +101,7 @@ class Separation:
             return [(sp.cos(outside), sp.cos(inside)), (-sp.sin(outside), sp.sin(inside))]
         return whole
 
-    def _centred(self, expr: sp.Expr) -> Product:
+    def _centred(self, expr: sp.Expr, share: sp.Expr) -> Product:
         """The terms without the index and with it, the latter measured from their value at the first site.
 
         Where sites have shares, the first may have none and lie anywhere. Their weighted mean then takes its place.
@@ -105,10 +109,10 @@ class Separation:
         outside, inside = self._parted(sp.Add, expr)
         if outside == 0:
             return outside, inside
-        if self._share == 1 or self._is_mixed(inside):
+        if share == 1 or self._is_mixed(inside):
             centre = substituted(inside, {self.index: sp.S.Zero})
         else:
-            centre = self.total(self._share**2 * inside) / (self.total(self._share**2) + _TINY)
+            centre = self.total(share**2 * inside) / (self.total(share**2) + _TINY)
         return outside + centre, inside - centre
 
     def _multiplied(self, factors: list[list[Product]]) -> list[Product] | None:
