@@ -115,10 +115,8 @@ def declaration_of(system: System) -> Declaration:
 
 def _from_first_pickle(state: dict[str, Any]) -> Declaration:
     """The first release pickled the checked arguments, with the parameters by name."""
-    lattice, arrays = (
-        state["_lattice"],
-        {name for name, role in state["_roles"].items() if role == "an array parameter"},
-    )
+    lattice = state["_lattice"]
+    arrays = {name for name, role in state["_roles"].items() if role == "an array parameter"}
     return System(
         state["_equations"],
         {sp.IndexedBase(name) if name in arrays else name: value for name, value in state["_parameters"].items()},
