@@ -72,8 +72,9 @@ def test_against_many_digits_at_a_fixed_point():
 def test_a_metric_undoes_a_change_of_units(size, options):
     tolerances = {"rtol": 1e-9, "atol": 0}
     scaled = otdgen.ftle(LORENZ, POINT * [1, size, 1], 3, parameters={unit: size}, **options, **tolerances)
-    # The columns are orthonormal in the plain norm, so at times their rounding is magnified by the ratio of the units.
-    assert_allclose(scaled.exponents, otdgen.ftle(LORENZ, POINT, 3, **options, **tolerances).exponents, atol=1e-5)
+    # The starting modes are orthonormal in the plain norm, so at times a large unit magnifies their rounding.
+    atol = 1e-5 if options and size > 1 else 1e-7
+    assert_allclose(scaled.exponents, otdgen.ftle(LORENZ, POINT, 3, **options, **tolerances).exponents, atol=atol)
 
 
 @pytest.mark.parametrize("T", [1e-5, -1e-5])
